@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { CommanderError } from "commander";
-import { LakeshiftError } from "../core/errors.js";
+import { LakeshiftError } from "../core/base/errors.js";
 import { printFailure } from "./output.js";
 import { createProgram } from "./program.js";
 

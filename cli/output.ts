@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { describeProblem, type Problem } from "../core/errors.js";
+import { describeProblem, type Problem } from "../core/base/errors.js";
 
 /** Adds a command with what every command has: `--json`, and an example in its help. */
 export function addCommand(program: Command, usage: string, summary: string, example: string): Command {

@@ -1,4 +1,4 @@
-import type { OnProgress, Progress } from "../core/progress.js";
+import type { OnProgress, Progress } from "../core/base/progress.js";
 import { printable } from "./output.js";
 
 const BAR_WIDTH = 24;

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
-import type { VerifyOptions } from "../core/convert/verify/verify.js";
-import { LakeshiftError } from "../core/errors.js";
+import { LakeshiftError } from "../core/base/errors.js";
+import type { VerifyOptions } from "../core/proof/verify.js";
 import { addCatalogFlags, type CatalogFlags, catalogOption } from "./table-flags.js";
 
 export interface TableFlags extends CatalogFlags {

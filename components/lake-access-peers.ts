@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import type { CustomResourceOptions, Input, Output, Resource } from "@pulumi/pulumi";
-import { LakeshiftError } from "../core/errors.js";
+import { LakeshiftError } from "../core/base/errors.js";
 
 type Constructor<Args, Outputs = unknown> = new (
   name: string,

@@ -9,11 +9,11 @@ import {
   RunError,
   runtime,
 } from "@pulumi/pulumi";
+import { describeProblem } from "../core/base/errors.js";
 import { trustPolicy } from "../core/catalogs/access.js";
 import { locationUrl } from "../core/catalogs/unity/tables.js";
-import { describeProblem } from "../core/errors.js";
-import { loadManifests } from "../core/manifest/load.js";
-import { type ResolvedAccess, resolveAccess } from "../core/manifest/resolve-access.js";
+import { loadManifests } from "../core/project/manifest/load.js";
+import { type ResolvedAccess, resolveAccess } from "../core/project/resolve-access.js";
 import { safeProblem } from "../providers/journal.js";
 import { programConnections } from "../providers/program.js";
 import { loadPeers, type Peers } from "./lake-access-peers.js";

@@ -1,9 +1,9 @@
 import { ComponentResource, type ComponentResourceOptions, log } from "@pulumi/pulumi";
-import { describeProblem } from "../core/errors.js";
-import type { Connections } from "../core/manifest/connections.js";
-import { type LoadedManifest, loadManifests } from "../core/manifest/load.js";
-import { resolveIngestions } from "../core/manifest/resolve-ingestions.js";
-import { resolveTables } from "../core/manifest/resolve-tables.js";
+import { describeProblem } from "../core/base/errors.js";
+import type { Connections } from "../core/catalogs/connections.js";
+import { type LoadedManifest, loadManifests } from "../core/project/manifest/load.js";
+import { resolveIngestions } from "../core/project/resolve-ingestions.js";
+import { resolveTables } from "../core/project/resolve-tables.js";
 import { declareIngestions } from "../providers/ingestion/ingestion.js";
 import { isJournalled, record, safeProblem } from "../providers/journal.js";
 import { resolveProcedures } from "../providers/procedure/procedure.js";

@@ -1,9 +1,9 @@
-import { convertTable as convertManagedTable } from "./convert/convert-table.js";
-import { openDiscovery as openSpecDiscovery } from "./convert/discovery/open.js";
-import type { DiscoveryContext, SourceSpec } from "./convert/discovery/types.js";
-import type { ConvertTableOptions } from "./convert/options.js";
-import type { TableResult } from "./convert/plan-types.js";
-import type { Discovery } from "./convert/source.js";
+import type { DiscoveryContext, SourceSpec } from "./sources/discovery.js";
+import { openDiscovery as openSpecDiscovery } from "./sources/open-discovery.js";
+import type { Discovery } from "./sources/types.js";
+import { convertTable as convertManagedTable } from "./sync/convert-table.js";
+import type { ConvertTableOptions } from "./sync/options.js";
+import type { TableResult } from "./sync/plan.js";
 
 /** Converts one table or brings it in step, and registers it if it has a target. It throws if the table is refused. */
 export const convertTable: (options: ConvertTableOptions) => Promise<TableResult> = convertManagedTable;
@@ -11,16 +11,18 @@ export const convertTable: (options: ConvertTableOptions) => Promise<TableResult
 /** A Glue database, a metastore, an Iceberg table or a location, as a manifest's `from` names it. It reaches nothing until it is used. */
 export const openDiscovery: (spec: SourceSpec, context?: DiscoveryContext) => Discovery = openSpecDiscovery;
 
+export { LakeshiftError, type Problem } from "./base/errors.js";
 export { openCatalog, storageFor } from "./catalogs/open.js";
 export type { CatalogSpec } from "./catalogs/types.js";
-export { type ConvertOptions, type ConvertResult, convert } from "./convert/convert.js";
-export type { SourceSpec } from "./convert/discovery/types.js";
-export { type ListingSpec, openListing } from "./convert/listings/open.js";
-export type { ConvertTableOptions, TableSettings } from "./convert/options.js";
-export type { TablePlan, TableResult } from "./convert/plan-types.js";
-export type { Discovered, Discovery, ListedFile, Listing, SourceTable } from "./convert/source.js";
-export { type VacuumOptions, type VacuumResult, vacuum } from "./convert/vacuum/vacuum.js";
-export { type VerifyOptions, type VerifyResult, verify } from "./convert/verify/verify.js";
-export { LakeshiftError, type Problem } from "./errors.js";
-export { type IngestOptions, type IngestResult, ingest } from "./ingest/ingest.js";
+export type { IngestOptions, IngestResult } from "./ingest/ingest.js";
 export { type TranslateOptions, type TranslateResult, translate } from "./procedures/translate.js";
+export { ingest } from "./project/ingest.js";
+export { type VerifyOptions, type VerifyResult, verify } from "./proof/verify.js";
+export type { SourceSpec } from "./sources/discovery.js";
+export { type ListingSpec, openListing } from "./sources/listings/open.js";
+export type { Discovered, Discovery, Listing, SourceTable } from "./sources/types.js";
+export type { ListedFile } from "./storage/types.js";
+export { type ConvertOptions, type ConvertResult, convert } from "./sync/convert.js";
+export type { ConvertTableOptions, TableSettings } from "./sync/options.js";
+export type { TablePlan, TableResult } from "./sync/plan.js";
+export { type VacuumOptions, type VacuumResult, vacuum } from "./sync/vacuum/vacuum.js";

@@ -1,7 +1,7 @@
 // What stored state loads, as `lakeshift/provider`. Old state runs this code, so the name and its exports stay for good.
-import { describeProblem, LakeshiftError } from "../core/errors.js";
-import { Connections } from "../core/manifest/connections.js";
-import { projectRoot } from "../core/manifest/project.js";
+import { describeProblem, LakeshiftError } from "../core/base/errors.js";
+import { projectRoot } from "../core/base/project-root.js";
+import { Connections } from "../core/catalogs/connections.js";
 import { isJournalled, record, safeProblem } from "./journal.js";
 import type { Envelope, Inputs } from "./kind.js";
 import { kindOf } from "./kinds.js";

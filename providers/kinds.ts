@@ -1,4 +1,4 @@
-import { formatTooNew } from "../core/errors.js";
+import { formatTooNew } from "../core/base/errors.js";
 import type { Envelope, Kind } from "./kind.js";
 
 /** Stored state names these keys, so none may ever be renamed. */

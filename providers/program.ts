@@ -1,6 +1,6 @@
 import { getProject, runtime } from "@pulumi/pulumi";
-import { Connections } from "../core/manifest/connections.js";
-import { projectRoot } from "../core/manifest/project.js";
+import { projectRoot } from "../core/base/project-root.js";
+import { Connections } from "../core/catalogs/connections.js";
 
 /** The SDK has no declared way to ask this. A test with the real engine watches over it. */
 const { isConfigSecret } = runtime as unknown as { isConfigSecret(key: string): boolean };

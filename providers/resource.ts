@@ -1,6 +1,6 @@
 import { CustomResource, type CustomResourceOptions, getProject, getStack, log, RunError } from "@pulumi/pulumi";
-import type { Manager } from "../core/convert/options.js";
-import { describeProblem } from "../core/errors.js";
+import { describeProblem } from "../core/base/errors.js";
+import type { Manager } from "../core/delta/state.js";
 import { isJournalled, record, safeProblem } from "./journal.js";
 import type { Inputs } from "./kind.js";
 

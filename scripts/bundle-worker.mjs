@@ -16,7 +16,7 @@ const plainRequire = {
 };
 
 await build({
-  entryPoints: [join(root, "dist/core/convert/spark/worker.js")],
+  entryPoints: [join(root, "dist/core/spark-worker.js")],
   outfile: join(root, "dist/spark/lakeshift-worker.cjs"),
   bundle: true,
   platform: "node",

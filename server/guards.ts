@@ -2,8 +2,8 @@ import { createHash, timingSafeEqual } from "node:crypto";
 import { lstatSync, realpathSync } from "node:fs";
 import { isIP } from "node:net";
 import { basename, dirname, join } from "node:path";
-import { LakeshiftError } from "../core/errors.js";
-import { isInside, isLocal } from "../core/formats/location.js";
+import { LakeshiftError } from "../core/base/errors.js";
+import { isInside, isLocal } from "../core/base/location.js";
 
 export function isLoopback(host: string): boolean {
   return host === "localhost" || host === "::1" || (isIP(host) === 4 && host.startsWith("127."));

@@ -1,14 +1,14 @@
 import { z } from "zod";
-import { LakeshiftError } from "../core/errors.js";
-import { normalizeLocation } from "../core/formats/location.js";
+import { LakeshiftError } from "../core/base/errors.js";
+import { normalizeLocation } from "../core/base/location.js";
+import type { Connections } from "../core/catalogs/connections.js";
 import { testConnection } from "../core/ingest/discover.js";
+import { sourceFilesSchema } from "../core/ingest/schema.js";
 import { checkSettings, type Ingestion, tableFormatOf, warehouseFolder } from "../core/ingest/settings.js";
 import type { Database } from "../core/ingest/state/database.js";
 import { countFiles, listFiles, retryFiles } from "../core/ingest/state/files.js";
 import * as ingestions from "../core/ingest/state/ingestions.js";
 import { findRun, listRuns, releaseAbandoned } from "../core/ingest/state/runs.js";
-import type { Connections } from "../core/manifest/connections.js";
-import { sourceFilesSchema } from "../core/manifest/ingestion-schema.js";
 import type { Runner } from "./runner.js";
 import * as shapes from "./shapes.js";
 

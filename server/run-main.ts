@@ -1,9 +1,9 @@
 // The process of one run that the server has started.
 import { once } from "node:events";
 import { constants, setPriority } from "node:os";
-import { type Problem, problemOf } from "../core/errors.js";
-import { localConnections } from "../core/ingest/ingest.js";
+import { type Problem, problemOf } from "../core/base/errors.js";
 import { withState } from "../core/ingest/state/open.js";
+import { localConnections } from "../core/project/ingest.js";
 import { carryOut, type RunOrder } from "./runner.js";
 
 setPriority(constants.priority.PRIORITY_BELOW_NORMAL);

@@ -2,13 +2,13 @@ import { fork } from "node:child_process";
 import { once } from "node:events";
 import { createRequire } from "node:module";
 import pLimit from "p-limit";
-import { LakeshiftError, type Problem } from "../core/errors.js";
+import { LakeshiftError, type Problem } from "../core/base/errors.js";
+import type { Connections } from "../core/catalogs/connections.js";
 import { beginRun, completeRun } from "../core/ingest/ingest.js";
 import type { Database } from "../core/ingest/state/database.js";
 import type { IngestionRow } from "../core/ingest/state/ingestions.js";
 import { isPostgres } from "../core/ingest/state/open.js";
 import { claimLost, type RunRow, type StartedRun } from "../core/ingest/state/runs.js";
-import type { Connections } from "../core/manifest/connections.js";
 import { locationGuard } from "./guards.js";
 
 const RUNS_AT_ONCE = 2;

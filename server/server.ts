@@ -5,11 +5,11 @@ import type Swagger from "@fastify/swagger";
 import type Fastify from "fastify";
 import type { FastifyError, FastifyInstance, FastifySchema } from "fastify";
 import { z } from "zod";
-import { LakeshiftError, messageOf, type Problem, problemOf } from "../core/errors.js";
+import { LakeshiftError, messageOf, type Problem, problemOf } from "../core/base/errors.js";
+import type { Connections } from "../core/catalogs/connections.js";
 import { DUCKDB, loadPeer } from "../core/ingest/peers.js";
 import { loadDuckDb } from "../core/ingest/rows/engine.js";
 import { openState } from "../core/ingest/state/open.js";
-import type { Connections } from "../core/manifest/connections.js";
 import { checkCaller, checkToken, isLoopback, locationGuard } from "./guards.js";
 import {
   API,

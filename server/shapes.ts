@@ -1,7 +1,7 @@
 import { z } from "zod";
+import { loadKeys } from "../core/ingest/schema.js";
 import { FILE_STATUSES } from "../core/ingest/state/files.js";
 import type { RunRow } from "../core/ingest/state/runs.js";
-import { loadKeys } from "../core/manifest/ingestion-schema.js";
 
 const time = z.iso.datetime();
 const count = z.number().int();

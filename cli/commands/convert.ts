@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
-import type { TableSettings } from "../../core/convert/options.js";
-import type { TablePlan, TableResult } from "../../core/convert/plan-types.js";
-import { counted, formatBytes } from "../../core/formats/units.js";
+import { counted, formatBytes } from "../../core/base/units.js";
+import type { TableSettings } from "../../core/sync/options.js";
+import type { TablePlan, TableResult } from "../../core/sync/plan.js";
 import { addEngineFlags, type EngineFlags, sparkOption } from "../engine-flags.js";
 import { addIcebergFlags, type IcebergFlags, icebergSource } from "../iceberg-flags.js";
 import { addCommand, printJson, printLines } from "../output.js";
@@ -60,7 +60,7 @@ export function defineConvert(program: Command): void {
 }
 
 async function run(location: string, flags: Flags): Promise<void> {
-  const { convertTable } = await import("../../core/convert/convert-table.js");
+  const { convertTable } = await import("../../core/sync/convert-table.js");
   const { to, dryRun, footers, cutover, abandonSourceFiles, allowEmpty, allowShrink, takeOver } = flags;
   const settings = { to, dryRun, footers, cutover, abandonSourceFiles, allowEmpty, allowShrink, takeOver };
   const options = { ...(await sourceOptions(flags)), ...settings, catalog: await catalogOption(flags) };

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { isLocal } from "../../core/formats/location.js";
+import { isLocal } from "../../core/base/location.js";
 import { addCommand, printJson } from "../output.js";
 import { withProgress } from "../progress.js";
 
@@ -53,9 +53,9 @@ export function defineDiscover(program: Command): void {
 }
 
 async function discover(locations: string[], flags: Flags): Promise<void> {
-  const { survey } = await import("../../core/convert/survey/survey.js");
+  const { survey } = await import("../../core/project/discover/assess.js");
   const { proposeEntries, proposeIngestions, renderManifest, summarize, summaryLines } = await import(
-    "../../core/convert/survey/proposal.js"
+    "../../core/project/discover/proposal.js"
   );
   const { pattern, footers, region, catalogId } = flags;
   const glue = flags.glue && { databases: flags.glue === true ? [] : flags.glue, region, catalogId };

@@ -1,11 +1,11 @@
 import { type Command, Option } from "commander";
-import { LakeshiftError } from "../../core/errors.js";
-import { normalizeLocation } from "../../core/formats/location.js";
-import { counted, formatBytes } from "../../core/formats/units.js";
+import { LakeshiftError } from "../../core/base/errors.js";
+import { normalizeLocation } from "../../core/base/location.js";
+import { counted, formatBytes } from "../../core/base/units.js";
+import type { Connections } from "../../core/catalogs/connections.js";
 import type { IngestResult } from "../../core/ingest/ingest.js";
 import type { Ingestion } from "../../core/ingest/settings.js";
 import type { FileRow, FileStatus } from "../../core/ingest/state/files.js";
-import type { Connections } from "../../core/manifest/connections.js";
 import {
   addLoadFlags,
   addPlatformFlags,
@@ -78,7 +78,7 @@ async function run(source: string, flags: Flags, command: Command): Promise<void
 }
 
 async function adHoc(source: string, into: string, flags: Flags): Promise<Target> {
-  const { localConnections, toIngestion } = await import("../../core/ingest/ingest.js");
+  const { localConnections, toIngestion } = await import("../../core/project/ingest.js");
   const connections = localConnections();
   const settings = { ...loadSettings(source, into, flags), ...platformSettings(flags) };
   return { ingestion: toIngestion(settings, "the command line", process.cwd(), connections), connections };
@@ -86,7 +86,7 @@ async function adHoc(source: string, into: string, flags: Flags): Promise<Target
 
 async function declared(name: string, flags: Flags): Promise<Target> {
   const project = (await import("../stack/declared-table.js")).openProject(flags.manifests, flags.stack);
-  const { resolveIngestions } = await import("../../core/manifest/resolve-ingestions.js");
+  const { resolveIngestions } = await import("../../core/project/resolve-ingestions.js");
   const all = project ? resolveIngestions(project.manifests) : [];
   const ingestion = all.find((it) => it.name === name);
   if (project && ingestion) return { ingestion, connections: project.connections };

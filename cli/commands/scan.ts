@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { counted, formatBytes } from "../../core/formats/units.js";
+import { counted, formatBytes } from "../../core/base/units.js";
 import type { ScanRequest, TableFormat } from "../../core/scan/any-table.js";
 import type { FileEntry } from "../../core/scan/types.js";
 import { addEngineFlags, type EngineFlags, sparkOption } from "../engine-flags.js";

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { normalizeLocation } from "../../core/formats/location.js";
+import { normalizeLocation } from "../../core/base/location.js";
 import { addPlatformFlags, type PlatformFlags, platformSettings, wholeNumber } from "../ingest-flags.js";
 import { addCommand, printLines } from "../output.js";
 import { repeatable } from "../table-flags.js";
@@ -26,7 +26,7 @@ export function defineServe(program: Command): void {
 
 async function run(given: string[], flags: Flags): Promise<void> {
   const { serve } = await import("../../server/server.js");
-  const { localConnections, toIngestion } = await import("../../core/ingest/ingest.js");
+  const { localConnections, toIngestion } = await import("../../core/project/ingest.js");
   const { stateAddress, stateOf } = await import("../../core/ingest/state/open.js");
   const connections = localConnections();
   const locations = given.length > 0 ? given.map((location) => normalizeLocation(location)) : [connections.root];

@@ -1,7 +1,7 @@
 import { dirname, relative } from "node:path";
 import type { Command } from "commander";
-import { describeProblem } from "../../core/errors.js";
-import { counted } from "../../core/formats/units.js";
+import { describeProblem } from "../../core/base/errors.js";
+import { counted } from "../../core/base/units.js";
 import type { TranslateResult } from "../../core/procedures/translate.js";
 import { addCommand, printable, printJson, printLines } from "../output.js";
 
@@ -41,7 +41,7 @@ async function run(files: string[], { out, ddl, encoding, database, manifests, s
   const project = wanted ? (await import("../stack/declared-table.js")).openProject(manifests, stack) : undefined;
   const known =
     project &&
-    (await (await import("../../core/manifest/known-tables.js")).knownTables(project.manifests, project.connections));
+    (await (await import("../../core/project/known-tables.js")).knownTables(project.manifests, project.connections));
   const { files: written, ...result } = await translate({ files, out, ddl, encoding, tables: known?.(database) });
   if (json) printJson({ ...result, out, files: Object.keys(written) });
   else if (result.procedures.length > 0) printLines(describe(result, out));
@@ -53,7 +53,7 @@ async function run(files: string[], { out, ddl, encoding, database, manifests, s
 
 /** A file from elsewhere may mean other tables by the same names. */
 async function areInProject(files: string[]): Promise<boolean> {
-  const project = (await import("../../core/manifest/project.js")).findProjectFile();
+  const project = (await import("../../core/base/project-root.js")).findProjectFile();
   return project !== undefined && files.every((file) => !relative(dirname(project), file).startsWith(".."));
 }
 

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
-import type { VacuumResult } from "../../core/convert/vacuum/vacuum.js";
-import { counted, formatBytes } from "../../core/formats/units.js";
+import { counted, formatBytes } from "../../core/base/units.js";
+import type { VacuumResult } from "../../core/sync/vacuum/vacuum.js";
 import { addCommand, firstLines, printJson, printLines } from "../output.js";
 import { withProgress } from "../progress.js";
 import { addTableFlags, findTable, type TableFlags } from "../table-argument.js";
@@ -29,7 +29,7 @@ function hours(value: string): number {
 }
 
 async function run(table: string, { apply, retentionHours, json, ...flags }: Flags): Promise<void> {
-  const { vacuum } = await import("../../core/convert/vacuum/vacuum.js");
+  const { vacuum } = await import("../../core/sync/vacuum/vacuum.js");
   const { location, storage } = await findTable(table, flags);
   const result = await withProgress((onProgress) => vacuum({ location, storage, apply, retentionHours, onProgress }));
   if (json) printJson(result);

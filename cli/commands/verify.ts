@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import type { VerifyResult } from "../../core/convert/verify/verify.js";
-import { counted } from "../../core/formats/units.js";
+import { counted } from "../../core/base/units.js";
+import type { VerifyResult } from "../../core/proof/verify.js";
 import { addIcebergFlags, type IcebergFlags, icebergSource } from "../iceberg-flags.js";
 import { addCommand, firstLines, printJson, printLines } from "../output.js";
 import { withProgress } from "../progress.js";
@@ -20,7 +20,7 @@ export function defineVerify(program: Command): void {
 }
 
 async function run(table: string, flags: Flags): Promise<void> {
-  const { verify } = await import("../../core/convert/verify/verify.js");
+  const { verify } = await import("../../core/proof/verify.js");
   const found = flags.icebergCatalog ? { location: table } : await findTable(table, flags);
   const iceberg = found.iceberg ? undefined : await icebergSource(found.location, flags);
   const given = Object.entries(await sourceOptions(flags)).filter(([, value]) => value !== undefined);

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, relative, resolve, sep } from "node:path";
-import { LakeshiftError, messageOf } from "../../core/errors.js";
-import { decodeText } from "../../core/formats/text.js";
+import { LakeshiftError, messageOf } from "../../core/base/errors.js";
+import { decodeText } from "../../core/base/text.js";
 import { packageRoot } from "../package.js";
 import { projectFiles } from "./templates.js";
 

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { LakeshiftError } from "../../core/errors.js";
+import { LakeshiftError } from "../../core/base/errors.js";
 import { type HttpReply, request } from "../../core/storage/http.js";
 
 const PAGE_SIZE = 100;

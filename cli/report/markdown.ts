@@ -1,4 +1,4 @@
-import { formatBytes } from "../../core/formats/units.js";
+import { formatBytes } from "../../core/base/units.js";
 import { code, prose } from "./markdown-text.js";
 import { describe, type Item, number, outlineOf, type Section } from "./outline.js";
 import { type Report, type ReportedResource, statusOf } from "./report.js";

@@ -1,5 +1,5 @@
-import type { Problem } from "../../core/errors.js";
-import { counted, formatBytes } from "../../core/formats/units.js";
+import type { Problem } from "../../core/base/errors.js";
+import { counted, formatBytes } from "../../core/base/units.js";
 import { firstFew, RISKS } from "../../providers/review.js";
 import { type Report, type ReportedResource, statusOf } from "./report.js";
 

@@ -1,4 +1,4 @@
-import type { Problem } from "../../core/errors.js";
+import type { Problem } from "../../core/base/errors.js";
 import type { Review } from "../../providers/review.js";
 import { REPORT_VERSION } from "../../providers/reviewed-plan.js";
 

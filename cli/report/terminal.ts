@@ -1,4 +1,4 @@
-import { counted, formatBytes } from "../../core/formats/units.js";
+import { counted, formatBytes } from "../../core/base/units.js";
 import { number, outlineOf, type Section, visible } from "./outline.js";
 import { type Report, type ReportedResource, statusOf } from "./report.js";
 

@@ -1,14 +1,15 @@
 import { existsSync, readFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import type { VerifyOptions } from "../../core/convert/verify/verify.js";
-import { LakeshiftError } from "../../core/errors.js";
-import { normalizeLocation } from "../../core/formats/location.js";
-import { decodeText } from "../../core/formats/text.js";
-import { Connections } from "../../core/manifest/connections.js";
-import { resolveTable } from "../../core/manifest/declared-table.js";
-import { parseYaml } from "../../core/manifest/document.js";
-import { entriesOf, loadManifests } from "../../core/manifest/load.js";
-import { findProjectFile } from "../../core/manifest/project.js";
+import { LakeshiftError } from "../../core/base/errors.js";
+import { normalizeLocation } from "../../core/base/location.js";
+import { findProjectFile } from "../../core/base/project-root.js";
+import { decodeText } from "../../core/base/text.js";
+import { Connections } from "../../core/catalogs/connections.js";
+import { resolveTable } from "../../core/project/declared-table.js";
+import { parseYaml } from "../../core/project/manifest/document.js";
+import { entriesOf, loadManifests } from "../../core/project/manifest/load.js";
+import { discoverSources } from "../../core/project/sources.js";
+import type { VerifyOptions } from "../../core/proof/verify.js";
 import { defaultStack } from "./project.js";
 
 /** The manifests and connections of the project here, without the engine. Undefined when there are none. */
@@ -34,7 +35,7 @@ export async function findDeclaredTable(
   const location = wanted.location === undefined ? undefined : normalizeLocation(wanted.location);
   for (const entry of entriesOf(manifests, "tables")) {
     if (to !== undefined && !`${to}.`.startsWith(`${entry.value.to.toLowerCase()}.`)) continue;
-    const sources = await connections.discover(entry.value.from, entry.catalog).catch((error: unknown) => {
+    const sources = await discoverSources(connections, entry.value.from, entry.catalog).catch((error: unknown) => {
       if (error instanceof LakeshiftError && error.code === "SOURCE_NOT_FOUND") return undefined;
       throw error;
     });

@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { messageOf } from "../../core/errors.js";
+import { messageOf } from "../../core/base/errors.js";
 import { packageRoot } from "../package.js";
 
 export const LAUNCHER = "pulumi-resource-pulumi-nodejs";

@@ -3,7 +3,7 @@ import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { mkdir, mkdtemp, rename, rm } from "node:fs/promises";
 import { delimiter, dirname, join } from "node:path";
 import { promisify } from "node:util";
-import { LakeshiftError, messageOf } from "../../core/errors.js";
+import { LakeshiftError, messageOf } from "../../core/base/errors.js";
 import { cacheFolder } from "../../core/storage/cache.js";
 import { packageRoot } from "../package.js";
 import { buildEngine, downloadEngine, LAUNCHER, writeLauncher } from "./engine-install.js";

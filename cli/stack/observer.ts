@@ -2,9 +2,9 @@ import { closeSync, mkdtempSync, openSync, readFileSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { EngineEvent, StepEventMetadata } from "@pulumi/pulumi/automation/index.js";
-import type { SkippedTable } from "../../core/convert/source.js";
-import type { Problem } from "../../core/errors.js";
-import type { OnProgress } from "../../core/progress.js";
+import type { Problem } from "../../core/base/errors.js";
+import type { OnProgress } from "../../core/base/progress.js";
+import type { SkippedTable } from "../../core/sources/types.js";
 import { JOURNAL_VARIABLE, type JournalEntry } from "../../providers/journal.js";
 import type { Envelope, Inputs } from "../../providers/kind.js";
 import { TYPE_PREFIX } from "../../providers/resource.js";

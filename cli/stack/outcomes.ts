@@ -1,6 +1,6 @@
 import type { StepEventMetadata } from "@pulumi/pulumi/automation/index.js";
 import pLimit from "p-limit";
-import type { Connections } from "../../core/manifest/connections.js";
+import type { Connections } from "../../core/catalogs/connections.js";
 import { safeProblem } from "../../providers/journal.js";
 import type { Envelope } from "../../providers/kind.js";
 import { kindOf } from "../../providers/kinds.js";

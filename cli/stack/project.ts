@@ -2,10 +2,10 @@ import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { LakeshiftError, messageOf } from "../../core/errors.js";
-import { decodeText } from "../../core/formats/text.js";
-import { parseYaml } from "../../core/manifest/document.js";
-import { findProjectFile } from "../../core/manifest/project.js";
+import { LakeshiftError, messageOf } from "../../core/base/errors.js";
+import { findProjectFile } from "../../core/base/project-root.js";
+import { decodeText } from "../../core/base/text.js";
+import { parseYaml } from "../../core/project/manifest/document.js";
 
 /** Components and resources that make nothing but resources whose `create` adopts. */
 const ADOPTING_IMPORT =

@@ -1,6 +1,6 @@
 import { appendFileSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import { LakeshiftError, messageOf } from "../../core/errors.js";
+import { LakeshiftError, messageOf } from "../../core/base/errors.js";
 import { printFailure, printJson } from "../output.js";
 import { withProgress } from "../progress.js";
 import { renderMarkdown } from "../report/markdown.js";

@@ -1,9 +1,9 @@
 import { resolve } from "node:path";
 import { getProject, runtime } from "@pulumi/pulumi";
 import type { Stack } from "@pulumi/pulumi/automation/index.js";
-import { LakeshiftError, type Problem } from "../../core/errors.js";
-import { Connections } from "../../core/manifest/connections.js";
-import type { OnProgress } from "../../core/progress.js";
+import { LakeshiftError, type Problem } from "../../core/base/errors.js";
+import type { OnProgress } from "../../core/base/progress.js";
+import { Connections } from "../../core/catalogs/connections.js";
 import { record, safeProblem } from "../../providers/journal.js";
 import { PLAN_VARIABLE, readReviewedPlan } from "../../providers/reviewed-plan.js";
 import { makeReport, type Report } from "../report/report.js";

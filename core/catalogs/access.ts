@@ -1,5 +1,5 @@
-import { LakeshiftError } from "../errors.js";
-import { isInside, overlaps, parentOf } from "../formats/location.js";
+import { LakeshiftError } from "../base/errors.js";
+import { isInside, overlaps, parentOf } from "../base/location.js";
 
 /** IAM allows a role 10,240 characters of inline policies. */
 const MAX_POLICY_LENGTH = 10_000;

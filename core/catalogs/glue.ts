@@ -1,5 +1,5 @@
 import type * as Sdk from "@aws-sdk/client-glue";
-import { LakeshiftError, messageOf } from "../errors.js";
+import { LakeshiftError, messageOf } from "../base/errors.js";
 import type { Column } from "../formats/hive/types.js";
 import { type AwsCredentials, awsCredentials, quietSdk, sdkRequestHandler } from "../storage/aws.js";
 import { backOff, maxAttempts, request } from "../storage/http.js";

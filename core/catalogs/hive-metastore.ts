@@ -1,5 +1,5 @@
 import pLimit from "p-limit";
-import { LakeshiftError, messageOf } from "../errors.js";
+import { LakeshiftError, messageOf } from "../base/errors.js";
 import type { Column } from "../formats/hive/types.js";
 import { backOff, silenceLimitMs, worthRetrying } from "../storage/http.js";
 import { type HivePartition, type HiveStorage, type HiveTable, lowerKeys } from "./hive-table.js";

@@ -2,7 +2,7 @@ import { createHash, randomUUID } from "node:crypto";
 import { link, mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import pLimit from "p-limit";
-import { formatTooNew, LakeshiftError, messageOf } from "../errors.js";
+import { formatTooNew, LakeshiftError, messageOf } from "../base/errors.js";
 import { union, without } from "./grants.js";
 import { entryChanged } from "./names.js";
 import {

@@ -1,4 +1,4 @@
-import { LakeshiftError } from "../errors.js";
+import { LakeshiftError } from "../base/errors.js";
 
 const NAME_PART = /^[^./\s\p{Cc}]{1,255}$/u;
 

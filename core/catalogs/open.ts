@@ -1,5 +1,5 @@
-import { LakeshiftError } from "../errors.js";
-import { isLocal } from "../formats/location.js";
+import { LakeshiftError } from "../base/errors.js";
+import { isLocal } from "../base/location.js";
 import { openStorage } from "../storage/open.js";
 import type { Storage } from "../storage/types.js";
 import { LocalCatalog } from "./local.js";

@@ -1,4 +1,4 @@
-import { LakeshiftError } from "../errors.js";
+import { LakeshiftError } from "../base/errors.js";
 
 const MAX_EMPTY_PAGES = 1000;
 

@@ -1,4 +1,4 @@
-import type { StructType } from "../formats/delta/schema.js";
+import type { StructType } from "../formats/schema.js";
 
 /** Privileges by principal. Privileges are in upper case, with underscores. */
 export type Grants = Readonly<Record<string, readonly string[]>>;

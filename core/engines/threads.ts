@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
-import { type BatchResult, type FooterBatch, processBatch } from "./footer-batch.js";
+import { type BatchResult, type FooterBatch, processBatch } from "../footers/batch.js";
 
 /** Starting a thread costs about as much as this many files, so a process that sees fewer starts none. */
 const FILES_BEFORE_THREADS = 999;
@@ -43,7 +43,7 @@ export async function runBatch(batch: FooterBatch): Promise<BatchResult> {
 }
 
 function startThread(): Thread {
-  const script = createRequire(import.meta.url).resolve("#dist/core/engines/thread-main.js");
+  const script = createRequire(import.meta.url).resolve("#dist/core/footers/thread-main.js");
   const thread: Thread = { worker: new Worker(script, { execArgv: [] }), jobs: [] };
   thread.worker.on("message", (result: BatchResult) => {
     thread.jobs.shift()?.resolve(result);

@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import pLimit from "p-limit";
-import { hasCode, type LakeshiftError, type Problem } from "../errors.js";
-import type { Field } from "../formats/delta/schema.js";
-import type { Connections } from "../manifest/connections.js";
-import type { OnProgress } from "../progress.js";
+import { hasCode, type LakeshiftError, type Problem } from "../base/errors.js";
+import type { OnProgress } from "../base/progress.js";
+import type { Connections } from "../catalogs/connections.js";
+import type { Field } from "../formats/schema.js";
 import type { Storage } from "../storage/types.js";
 import type { SourceFile } from "./discover.js";
 import type { LoadedFile } from "./ledger.js";

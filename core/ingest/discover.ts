@@ -1,11 +1,11 @@
 import { existsSync } from "node:fs";
 import picomatch from "picomatch";
-import { LakeshiftError, type Problem, problemOf } from "../errors.js";
+import { LakeshiftError, type Problem, problemOf } from "../base/errors.js";
+import { isInside, isLocal, nameOf, parentOf } from "../base/location.js";
+import { rebatch } from "../base/streams.js";
+import { formatBytes } from "../base/units.js";
+import type { Connections } from "../catalogs/connections.js";
 import { isHiddenFile, isHiddenFolder } from "../formats/hive/folders.js";
-import { isInside, isLocal, nameOf, parentOf } from "../formats/location.js";
-import { formatBytes } from "../formats/units.js";
-import type { Connections } from "../manifest/connections.js";
-import { rebatch } from "../scan/streams.js";
 import { openStorage } from "../storage/open.js";
 import type { Storage, StoredFile } from "../storage/types.js";
 import { realPathOf } from "./moved.js";

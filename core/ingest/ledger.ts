@@ -1,5 +1,5 @@
 import { randomInt } from "node:crypto";
-import { formatTooNew, hasCode, LakeshiftError, messageOf } from "../errors.js";
+import { formatTooNew, hasCode, LakeshiftError, messageOf } from "../base/errors.js";
 import type { SourceFile } from "./discover.js";
 import type { Table } from "./tables/types.js";
 

@@ -1,5 +1,5 @@
 import { realpathSync } from "node:fs";
-import { isLocal } from "../formats/location.js";
+import { isLocal } from "../base/location.js";
 import type { SourceFile } from "./discover.js";
 import { readBatch } from "./ledger.js";
 import { FileFault } from "./read/staged.js";

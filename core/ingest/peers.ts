@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import { join } from "node:path";
-import { LakeshiftError } from "../errors.js";
-import { projectRoot } from "../manifest/project.js";
+import { LakeshiftError } from "../base/errors.js";
+import { projectRoot } from "../base/project-root.js";
 
 export const DUCKDB = "@duckdb/node-api";
 

@@ -1,4 +1,4 @@
-import type { Connections } from "../manifest/connections.js";
+import type { Connections } from "../catalogs/connections.js";
 import { findSourceFiles, nextStatus, sourceStorage } from "./discover.js";
 import { batchesSince, countLoaded } from "./ledger.js";
 import { WorkingSchema } from "./rows/schema.js";

@@ -1,9 +1,9 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { LakeshiftError, messageOf, type Problem } from "../errors.js";
-import { counted } from "../formats/units.js";
-import type { Connections } from "../manifest/connections.js";
-import type { OnProgress } from "../progress.js";
+import { LakeshiftError, messageOf, type Problem } from "../base/errors.js";
+import type { OnProgress } from "../base/progress.js";
+import { counted } from "../base/units.js";
+import type { Connections } from "../catalogs/connections.js";
 import { prepareBatch } from "./batch.js";
 import { Commit, type CommitContext } from "./commit.js";
 import { findSourceFiles, sourceStorage } from "./discover.js";

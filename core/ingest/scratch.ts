@@ -1,7 +1,7 @@
 import { mkdtemp, readdir, readlink, realpath, rm } from "node:fs/promises";
 import { hostname, tmpdir } from "node:os";
 import { join } from "node:path";
-import { isRunning } from "../processes.js";
+import { isRunning } from "../base/processes.js";
 
 /** A private folder for one run. It first removes those of killed runs, which can be large. */
 export async function makeScratch(): Promise<string> {

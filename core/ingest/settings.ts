@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import iconv from "iconv-lite";
-import { LakeshiftError } from "../errors.js";
+import { LakeshiftError } from "../base/errors.js";
+import type { CatalogSetting } from "../catalogs/schema.js";
 import { checkTimeZone } from "../formats/hive/time-zone.js";
 import { parseColumns } from "../formats/hive/types.js";
-import type { CatalogSetting } from "../manifest/catalog-schema.js";
-import type { IngestionEntry } from "../manifest/ingestion-schema.js";
 import { strptimePattern } from "./rows/spellings.js";
+import type { IngestionEntry } from "./schema.js";
 
 /** An ingestion as it is stored: locations are absolute, and secrets are references. */
 export type Ingestion = IngestionEntry & { catalog?: CatalogSetting };

@@ -1,4 +1,4 @@
-import { type Problem, problemOf } from "../errors.js";
+import { type Problem, problemOf } from "../base/errors.js";
 import { Findings, type Program } from "./analyse/findings.js";
 import { inferVariables } from "./analyse/kinds.js";
 import { type Resolved, resolve } from "./analyse/resolve.js";

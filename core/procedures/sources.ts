@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
-import { LakeshiftError, messageOf, type Problem } from "../errors.js";
-import { decodeText, sniffEncoding } from "../formats/text.js";
+import { LakeshiftError, messageOf, type Problem } from "../base/errors.js";
+import { decodeText, sniffEncoding } from "../base/text.js";
 import type { Routine, Statement } from "./syntax/ast.js";
 import { type ParsedFile, parseFile } from "./syntax/file.js";
 import { find, has, mapBodies } from "./syntax/walk.js";

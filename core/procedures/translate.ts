@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { LakeshiftError, type Problem } from "../errors.js";
-import { normalizeLocation } from "../formats/location.js";
+import { LakeshiftError, type Problem } from "../base/errors.js";
+import { normalizeLocation } from "../base/location.js";
 import { openStorage } from "../storage/open.js";
 import type { Storage } from "../storage/types.js";
 import { compile } from "./compile.js";

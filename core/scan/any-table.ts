@@ -1,7 +1,7 @@
-import { isIcebergLocation } from "../catalogs/iceberg/folder.js";
-import type { IcebergCatalogSpec } from "../catalogs/iceberg/types.js";
-import { logFolder } from "../formats/delta/actions.js";
-import { nameOf, normalizeLocation } from "../formats/location.js";
+import { nameOf, normalizeLocation } from "../base/location.js";
+import { logFolder } from "../delta/actions.js";
+import { isIcebergLocation } from "../iceberg/catalogs/folder.js";
+import type { IcebergCatalogSpec } from "../iceberg/catalogs/types.js";
 import { openStorage } from "../storage/open.js";
 import type { FileEntry, StorageOption } from "./types.js";
 

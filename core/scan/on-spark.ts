@@ -1,18 +1,13 @@
-import { runOnSpark, type SparkContext } from "../engines/spark/job.js";
+import { normalizeLocation } from "../base/location.js";
+import { mapAhead, rebatch } from "../base/streams.js";
+import { runOnSpark } from "../engines/spark/job.js";
+import { FILES_PER_OUTPUT, tasksOf } from "../engines/spark/listing.js";
 import type { SparkSettings } from "../engines/spark/settings.js";
 import type { Handler } from "../engines/spark/tasks.js";
-import { normalizeLocation, parentOf } from "../formats/location.js";
 import { openStorage } from "../storage/open.js";
-import type { Storage, StoredFile } from "../storage/types.js";
 import type { ScanRequest } from "./any-table.js";
-import { concatAhead, mapAhead, rebatch } from "./streams.js";
 import type { FileEntry } from "./types.js";
 import { planScan, readWorkItem, type ScanPlan, type WorkItem } from "./work-items.js";
-
-const MOST_TASKS = 2000;
-const ENOUGH_FOLDERS = 500;
-const FILES_PER_OUTPUT = 20_000;
-const FLAT_FOLDER_FILES = 500;
 
 /** The request goes to the work folder, so it must hold no secret. */
 export async function* scanOnSpark(given: ScanRequest, settings: SparkSettings): AsyncGenerator<FileEntry[]> {
@@ -26,52 +21,8 @@ export async function* scanOnSpark(given: ScanRequest, settings: SparkSettings):
   yield entries;
 }
 
-/** Every file under the folders. This machine only descends until it has enough folders to share out. */
-export async function* listOnSpark(context: SparkContext, roots: readonly string[]): AsyncGenerator<StoredFile[]> {
-  const whole: string[] = [];
-  let open = roots;
-  while (open.length > 0 && whole.length + open.length < ENOUGH_FOLDERS) {
-    const deeper: string[][] = [];
-    for await (const { folder, level } of mapAhead(open, 32, (it) => levelOf(context.storage, it))) {
-      if (!level) whole.push(folder);
-      deeper.push(level?.folders ?? []);
-      yield level?.files ?? [];
-    }
-    open = deeper.flat();
-  }
-  yield* runOnSpark<StoredFile[]>(context, { kind: "list", shared: null }, tasksOf([...whole, ...open]));
-}
-
-/** A folder's own level, unless its first files show that splitting it would mean listing it all here. */
-async function levelOf(storage: Storage, folder: string) {
-  for await (const files of storage.list(folder)) {
-    const own = files.filter(({ location }) => parentOf(location) === folder).length;
-    return {
-      folder,
-      level: own < Math.min(files.length, FLAT_FOLDER_FILES) ? await storage.listFolder(folder) : undefined,
-    };
-  }
-  return { folder, level: { files: [], folders: [] } };
-}
-
-function tasksOf<T>(items: T[]): T[][] {
-  const size = Math.ceil(items.length / MOST_TASKS);
-  return Array.from({ length: size && Math.ceil(items.length / size) }, (_, at) =>
-    items.slice(at * size, (at + 1) * size),
-  );
-}
-
 export const scanHandler: Handler<ScanPlan, WorkItem[]> = (plan, items) =>
   rebatch(
     mapAhead(items, plan.format === "hive" ? 16 : 1, (item) => readWorkItem(plan, item)),
-    () => FILES_PER_OUTPUT,
-  );
-
-export const listHandler: Handler<null, string[]> = (_, folders, storage) =>
-  rebatch(
-    concatAhead(
-      folders.map((folder) => storage.list(folder)),
-      16,
-    ),
     () => FILES_PER_OUTPUT,
   );

@@ -1,4 +1,5 @@
-import type { DeletionVector } from "../formats/delta/actions.js";
+import type { DeletionVector } from "../delta/actions.js";
+import type { DeleteFile } from "../iceberg/deletes.js";
 import type { StorageSettings } from "../storage/settings.js";
 
 /** One live data file. */
@@ -18,20 +19,6 @@ export interface FileEntry {
   format?: string;
   /** Iceberg only, and absent when none applies. */
   deleteFiles?: DeleteFile[];
-}
-
-/** An Iceberg file of deleted rows that must be applied to a data file. */
-export interface DeleteFile {
-  path: string;
-  size: number;
-  kind: "position" | "equality" | "vector";
-  format: string;
-  recordCount: number;
-  /** For `equality`: the ids of the columns to compare. */
-  equalityIds?: number[];
-  /** For `vector`: where it lies in its Puffin file. */
-  offset?: number;
-  length?: number;
 }
 
 export interface StorageOption {

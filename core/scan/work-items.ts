@@ -1,8 +1,8 @@
+import type { ManifestInfo } from "../iceberg/snapshot.js";
 import { icebergOptions, type ScanRequest } from "./any-table.js";
 import * as delta from "./delta/scanner.js";
 import * as hive from "./hive/scanner.js";
 import * as iceberg from "./iceberg/scanner.js";
-import type { ManifestInfo } from "./iceberg/snapshot.js";
 import type { FileEntry } from "./types.js";
 
 /** What every work item of one scan needs. */

@@ -1,6 +1,6 @@
 import { Readable } from "node:stream";
 import type { S3ClientConfig } from "@aws-sdk/client-s3";
-import { messageOf } from "../errors.js";
+import { messageOf } from "../base/errors.js";
 import { noCredentials } from "./errors.js";
 import { type HttpReply, type HttpRequest, sendOnce } from "./http.js";
 import type { AwsSettings } from "./settings.js";

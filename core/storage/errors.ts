@@ -1,4 +1,4 @@
-import { LakeshiftError } from "../errors.js";
+import { LakeshiftError } from "../base/errors.js";
 
 export function fileNotFound(location: string): LakeshiftError {
   return new LakeshiftError({

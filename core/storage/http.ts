@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { rootCertificates } from "node:tls";
 import { Agent, type Dispatcher, EnvHttpProxyAgent } from "undici";
-import { LakeshiftError, messageOf } from "../errors.js";
+import { LakeshiftError, messageOf } from "../base/errors.js";
 
 export interface HttpRequest {
   /** Sent as it is written: `.` and `..` in the path are not resolved. */

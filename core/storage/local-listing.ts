@@ -1,7 +1,7 @@
 import { type Dirent, lstatSync, readdirSync, realpathSync, type Stats, statSync } from "node:fs";
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
-import { LakeshiftError, messageOf } from "../errors.js";
-import { isInside } from "../formats/location.js";
+import { LakeshiftError, messageOf } from "../base/errors.js";
+import { isInside } from "../base/location.js";
 import { accessDenied, fileNotFound, storageFailed } from "./errors.js";
 import type { StoredFile } from "./types.js";
 

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { closeSync, fstatSync, openSync, readSync, statSync } from "node:fs";
 import { link, mkdir, open, readdir, rename, rm, rmdir, unlink, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
-import { hasCode, messageOf } from "../errors.js";
+import { hasCode, messageOf } from "../base/errors.js";
 import { fileChanged, fileNotFound, storageFailed } from "./errors.js";
 import { describeFile, diskError, errnoOf, isTemporary, listOneFolder, listTree } from "./local-listing.js";
 import type { Body, Storage, StoredFile } from "./types.js";

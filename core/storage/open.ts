@@ -1,4 +1,4 @@
-import { isLocal, unsupportedLocation } from "../formats/location.js";
+import { isLocal, unsupportedLocation } from "../base/location.js";
 import { localStorage } from "./local.js";
 import type { SettingsProvider, StorageSettings } from "./settings.js";
 import type { Storage } from "./types.js";

@@ -44,3 +44,14 @@ export interface Storage {
   /** A missing file counts as deleted. It throws if any other file could not be. */
   delete(locations: readonly string[]): Promise<void>;
 }
+
+export interface ListedFile {
+  /** Full and decoded. */
+  location: string;
+  size: number;
+  /** Epoch milliseconds. */
+  modifiedAt?: number;
+  etag?: string;
+  /** The storage class, when the file must be restored before it can be read. */
+  archived?: string;
+}

@@ -1,10 +1,10 @@
 import type { CustomResourceOptions, Output, Resource } from "@pulumi/pulumi";
 import pLimit from "p-limit";
+import type { Written } from "../../core/base/references.js";
+import type { Connections } from "../../core/catalogs/connections.js";
+import { ingestionArgumentsSchema } from "../../core/ingest/schema.js";
 import type { Ingestion as Settings } from "../../core/ingest/settings.js";
-import type { Connections } from "../../core/manifest/connections.js";
-import { ingestionArgumentsSchema } from "../../core/manifest/ingestion-schema.js";
-import type { Written } from "../../core/manifest/references.js";
-import { validateObject } from "../../core/manifest/validate.js";
+import { validateObject } from "../../core/project/manifest/validate.js";
 import { record } from "../journal.js";
 import { programConnections } from "../program.js";
 import { LakeshiftResource, managerFor, refusedInputs } from "../resource.js";

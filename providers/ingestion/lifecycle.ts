@@ -1,10 +1,10 @@
-import { LakeshiftError } from "../../core/errors.js";
-import { counted, formatBytes } from "../../core/formats/units.js";
+import { LakeshiftError } from "../../core/base/errors.js";
+import { counted, formatBytes } from "../../core/base/units.js";
+import type { Connections } from "../../core/catalogs/connections.js";
 import { runIngestion } from "../../core/ingest/ingest.js";
 import { type IngestionPlan, planIngestion } from "../../core/ingest/plan.js";
 import { type Ingestion, tableTitle } from "../../core/ingest/settings.js";
 import { tableOpener } from "../../core/ingest/tables/open.js";
-import type { Connections } from "../../core/manifest/connections.js";
 import { progressRecorder } from "../journal.js";
 import type { Context, Envelope, Inputs, Kind } from "../kind.js";
 import { changedKeys, digestOf, type Review, type Risk, settingsStep } from "../review.js";

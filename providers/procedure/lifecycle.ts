@@ -1,12 +1,12 @@
 import { createHash } from "node:crypto";
 import pLimit from "p-limit";
-import { hasCode, LakeshiftError } from "../../core/errors.js";
-import { normalizeLocation } from "../../core/formats/location.js";
-import { counted } from "../../core/formats/units.js";
-import type { CatalogSetting } from "../../core/manifest/catalog-schema.js";
-import type { Connections } from "../../core/manifest/connections.js";
-import type { ProcedureEntry } from "../../core/manifest/procedure-schema.js";
+import { hasCode, LakeshiftError } from "../../core/base/errors.js";
+import { normalizeLocation } from "../../core/base/location.js";
+import { counted } from "../../core/base/units.js";
+import type { Connections } from "../../core/catalogs/connections.js";
+import type { CatalogSetting } from "../../core/catalogs/schema.js";
 import type { ProcedureReport } from "../../core/procedures/report/describe.js";
+import type { ProcedureEntry } from "../../core/procedures/schema.js";
 import { type KnownTable, supportFiles, translateFiles, writeFiles } from "../../core/procedures/translate.js";
 import type { Context, Envelope, Inputs, Kind } from "../kind.js";
 import { changedKeys, digestOf, firstFew, type Review, type Risk, settingsStep } from "../review.js";

@@ -1,17 +1,18 @@
 import { type CustomResourceOptions, log, type Output, type Resource, runtime } from "@pulumi/pulumi";
 import pLimit from "p-limit";
 import type { z } from "zod";
-import { isEmptyPlan, planTable } from "../../core/convert/plan.js";
-import type { TablePlan } from "../../core/convert/plan-types.js";
-import { LakeshiftError } from "../../core/errors.js";
+import { LakeshiftError } from "../../core/base/errors.js";
+import type { Written } from "../../core/base/references.js";
+import type { Connections } from "../../core/catalogs/connections.js";
+import { catalogSchema } from "../../core/catalogs/schema.js";
 import { formatHiveType } from "../../core/formats/hive/types.js";
-import { catalogSchema } from "../../core/manifest/catalog-schema.js";
-import type { Connections } from "../../core/manifest/connections.js";
-import { type ResolvedTable, resolveTable } from "../../core/manifest/declared-table.js";
-import { invalid } from "../../core/manifest/document.js";
-import type { Written } from "../../core/manifest/references.js";
-import { tableSchema } from "../../core/manifest/table-schema.js";
-import { validateObject } from "../../core/manifest/validate.js";
+import { type ResolvedTable, resolveTable } from "../../core/project/declared-table.js";
+import { invalid } from "../../core/project/manifest/document.js";
+import { tableSchema } from "../../core/project/manifest/table-schema.js";
+import { validateObject } from "../../core/project/manifest/validate.js";
+import { discoverSources } from "../../core/project/sources.js";
+import { isEmptyPlan, planTable } from "../../core/sync/draft.js";
+import type { TablePlan } from "../../core/sync/plan.js";
 import { isJournalled, record, safeProblem } from "../journal.js";
 import { programConnections } from "../program.js";
 import { LakeshiftResource, managerFor, refusedInputs } from "../resource.js";
@@ -76,8 +77,7 @@ function resolveArgs(name: string, args: DeltaTableArgs, connections: Connection
   const place = `DeltaTable ${name}`;
   const { catalog, ...value } = validateObject(argsSchema, args, place, connections.root, connections.variables);
   const entry = { value, place, catalog };
-  return connections
-    .discover(value.from, catalog)
+  return discoverSources(connections, value.from, catalog)
     .then(({ tables, failed }) => {
       const [first, ...others] = [...tables, ...failed];
       if (first && others.length === 0) return resolveTable(entry, first);

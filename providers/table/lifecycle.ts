@@ -1,15 +1,16 @@
-import { tableContext } from "../../core/convert/context.js";
-import { convertTable } from "../../core/convert/convert-table.js";
-import type { ManagedOptions } from "../../core/convert/options.js";
-import { guardLog } from "../../core/convert/plan/guards.js";
-import type { TablePlan } from "../../core/convert/plan-types.js";
-import { findEntryDrift } from "../../core/convert/register.js";
-import type { SourceTable } from "../../core/convert/source.js";
-import { type TableStatus, tableStatus } from "../../core/convert/status.js";
-import { LakeshiftError } from "../../core/errors.js";
-import { counted } from "../../core/formats/units.js";
-import type { Connections } from "../../core/manifest/connections.js";
-import type { DeclaredTable } from "../../core/manifest/declared-table.js";
+import { LakeshiftError } from "../../core/base/errors.js";
+import { counted } from "../../core/base/units.js";
+import type { Connections } from "../../core/catalogs/connections.js";
+import { type TableStatus, tableStatus } from "../../core/delta/status.js";
+import type { DeclaredTable } from "../../core/project/declared-table.js";
+import { discoverSources, listingOf } from "../../core/project/sources.js";
+import { findEntryDrift } from "../../core/registry/register.js";
+import type { SourceTable } from "../../core/sources/types.js";
+import { tableContext } from "../../core/sync/context.js";
+import { convertTable } from "../../core/sync/convert-table.js";
+import { guardLog } from "../../core/sync/guards.js";
+import type { ManagedOptions } from "../../core/sync/options.js";
+import type { TablePlan } from "../../core/sync/plan.js";
 import { progressRecorder } from "../journal.js";
 import type { Context, Kind } from "../kind.js";
 import type { Review } from "../review.js";
@@ -41,7 +42,7 @@ export async function convertOptions(
     manager,
     catalog: connections.catalog(table.catalog, table.location),
     storage: connections.storage(table.catalog),
-    listing: await connections.listing(table.listing, table.catalog),
+    listing: await listingOf(connections, table.listing, table.catalog),
     // Without its source, a table is kept only for what its log holds.
     ...(!table.from && { sourceGone: true, previousPhase: "cutover" }),
     onProgress: progressRecorder(),
@@ -82,7 +83,7 @@ async function findSource(
   connections: Connections,
 ): Promise<SourceTable> {
   if (!from) return { id: source, location };
-  const { tables, failed } = await connections.discover(from, catalog);
+  const { tables, failed } = await discoverSources(connections, from, catalog);
   const table = tables.find(({ id }) => id === source);
   if (table?.location === location) return table;
   throw new LakeshiftError(

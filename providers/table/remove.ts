@@ -1,7 +1,7 @@
-import { type DestroyResult, destroyTable } from "../../core/convert/destroy.js";
-import type { Warning } from "../../core/convert/source.js";
-import { counted } from "../../core/formats/units.js";
-import type { Connections } from "../../core/manifest/connections.js";
+import { counted } from "../../core/base/units.js";
+import type { Warning } from "../../core/base/warnings.js";
+import type { Connections } from "../../core/catalogs/connections.js";
+import { type DestroyResult, destroyTable } from "../../core/sync/destroy.js";
 import { digestOf, firstFew, type Review, type Risk } from "../review.js";
 import { describeSample, sizeOf } from "./review.js";
 import type { TableOutputs } from "./state.js";

@@ -1,6 +1,8 @@
-import type { FileSample, SchemaChange, TablePlan, Totals } from "../../core/convert/plan-types.js";
-import { isInside } from "../../core/formats/location.js";
-import { counted, formatBytes } from "../../core/formats/units.js";
+import { isInside } from "../../core/base/location.js";
+import type { FileSample, Totals } from "../../core/base/tally.js";
+import { counted, formatBytes } from "../../core/base/units.js";
+import type { SchemaChange } from "../../core/delta/schema/evolve.js";
+import type { TablePlan } from "../../core/sync/plan.js";
 import { digestOf, firstFew, type Review, type Risk, settingsStep } from "../review.js";
 import { changedSettings, outsideDigest, type TableInputs, type TableOutputs } from "./state.js";
 

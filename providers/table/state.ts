@@ -1,5 +1,5 @@
-import type { Phase } from "../../core/convert/plan-types.js";
-import type { DeclaredTable } from "../../core/manifest/declared-table.js";
+import type { Phase } from "../../core/delta/table-log.js";
+import type { DeclaredTable } from "../../core/project/declared-table.js";
 import type { Envelope, Inputs } from "../kind.js";
 import { changedKeys, digestOf } from "../review.js";
 

@@ -61,7 +61,7 @@ function findCodes() {
       const initializerOf = (name) => object.getProperty(name)?.getInitializer?.();
       const named = literalsOf(initializerOf("code")).filter((it) => CODE.test(it));
       const textOf = (name) => wordsOf(initializerOf(name) ?? object.getProperty(name)?.getNameNode());
-      const isFinding = file.getFilePath().includes("/verify/");
+      const isFinding = file.getFilePath().includes("/proof/");
       const kind =
         object.getProperty("next") || !object.getProperty("message")
           ? "Errors"

@@ -1,6 +1,6 @@
 // The manifest's schema as data: its JSON Schema, its page in the manual, and its part of the public surface.
-import { manifestSchema } from "../../dist/core/manifest/schema.js";
-import { alternatives, jsonSchemaOf } from "../../dist/core/manifest/shape.js";
+import { manifestSchema } from "../../dist/core/project/manifest/schema.js";
+import { alternatives, jsonSchemaOf } from "../../dist/core/project/manifest/shape.js";
 
 const TYPE_NAMES = { string: "text", boolean: "true or false", integer: "whole number", object: "mapping" };
 

@@ -1,7 +1,7 @@
 import { afterAll, afterEach, beforeAll, expect, test, vi } from "vitest";
 import { openCatalog, storageFor } from "../../core/catalogs/open.js";
-import { openListing } from "../../core/convert/listings/open.js";
 import { convertTable } from "../../core/index.js";
+import { openListing } from "../../core/sources/listings/open.js";
 import { openStorage } from "../../core/storage/open.js";
 import { type FaultProxy, isWrite, type Seen, s3Error, startFaultProxy } from "../support/fault-proxy.js";
 import { scratch } from "../support/paths.js";

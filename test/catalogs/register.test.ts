@@ -8,7 +8,7 @@ import {
   register,
   unregister,
   type WantedEntry,
-} from "../../core/convert/register.js";
+} from "../../core/registry/register.js";
 import { diskAsS3 } from "../support/disk-as-s3.js";
 import { type FaultProxy, isWrite, startFaultProxy } from "../support/fault-proxy.js";
 import { scratch } from "../support/paths.js";

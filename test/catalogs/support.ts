@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
-import type { WantedEntry } from "../../core/convert/register.js";
-import { struct } from "../../core/formats/delta/schema.js";
 import { parseColumns } from "../../core/formats/hive/types.js";
+import { struct } from "../../core/formats/schema.js";
+import type { WantedEntry } from "../../core/registry/register.js";
 import type { Storage } from "../../core/storage/types.js";
 import { API } from "../support/unity/server.js";
 

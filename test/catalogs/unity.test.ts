@@ -5,7 +5,7 @@ import { openCatalog } from "../../core/catalogs/open.js";
 import type { UnitySpec } from "../../core/catalogs/types.js";
 import { UnityClient } from "../../core/catalogs/unity/client.js";
 import { runSql } from "../../core/catalogs/unity/sql.js";
-import { planRegistration, register } from "../../core/convert/register.js";
+import { planRegistration, register } from "../../core/registry/register.js";
 import { diskAsS3 } from "../support/disk-as-s3.js";
 import { type Fault, type FaultProxy, isWrite, startFaultProxy } from "../support/fault-proxy.js";
 import { scratch } from "../support/paths.js";

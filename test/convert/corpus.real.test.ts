@@ -1,8 +1,8 @@
 import { cpSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
-import { convertTable } from "../../core/convert/convert-table.js";
-import { verify } from "../../core/convert/verify/verify.js";
+import { verify } from "../../core/proof/verify.js";
+import { convertTable } from "../../core/sync/convert-table.js";
 import { root, scratch } from "../support/paths.js";
 import { loadPython, python } from "../support/python.js";
 import { refusal } from "./support.js";

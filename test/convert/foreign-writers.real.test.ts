@@ -1,11 +1,11 @@
 import { existsSync, rmSync, utimesSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { convertTable } from "../../core/convert/convert-table.js";
-import { destroyTable } from "../../core/convert/destroy.js";
-import { tableStatus } from "../../core/convert/status.js";
-import { vacuum } from "../../core/convert/vacuum/vacuum.js";
-import { verify } from "../../core/convert/verify/verify.js";
+import { tableStatus } from "../../core/delta/status.js";
+import { verify } from "../../core/proof/verify.js";
+import { convertTable } from "../../core/sync/convert-table.js";
+import { destroyTable } from "../../core/sync/destroy.js";
+import { vacuum } from "../../core/sync/vacuum/vacuum.js";
 import { scratch } from "../support/paths.js";
 import { python, query, type Reader } from "../support/python.js";
 import { actionsOf, logNames, newTable, put, refusal } from "./support.js";

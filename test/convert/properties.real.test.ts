@@ -1,9 +1,9 @@
 import { cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
-import { convertTable } from "../../core/convert/convert-table.js";
-import { vacuum } from "../../core/convert/vacuum/vacuum.js";
-import { verify } from "../../core/convert/verify/verify.js";
+import { verify } from "../../core/proof/verify.js";
+import { convertTable } from "../../core/sync/convert-table.js";
+import { vacuum } from "../../core/sync/vacuum/vacuum.js";
 import { scratch } from "../support/paths.js";
 import { loadPython, python } from "../support/python.js";
 import { fingerprint, logNames } from "./support.js";

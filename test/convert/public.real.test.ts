@@ -1,9 +1,9 @@
 import { cpSync, existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
-import { convertTable } from "../../core/convert/convert-table.js";
-import { verify } from "../../core/convert/verify/verify.js";
 import { formatHiveType } from "../../core/formats/hive/types.js";
+import { verify } from "../../core/proof/verify.js";
+import { convertTable } from "../../core/sync/convert-table.js";
 import { scratch, shared } from "../support/paths.js";
 import { loadPython, python } from "../support/python.js";
 import { refusal } from "./support.js";

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { convertTable } from "../../core/convert/convert-table.js";
-import { survey } from "../../core/convert/survey/survey.js";
+import { survey } from "../../core/project/discover/assess.js";
+import { convertTable } from "../../core/sync/convert-table.js";
 import { lakeshift } from "../support/run.js";
 import { actionsOf, newTable, parquet, pathsOf, put, refusal, storageWith, warningsOf } from "./support.js";
 

@@ -1,12 +1,12 @@
 import { existsSync, readFileSync, rmSync, utimesSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
+import { LakeshiftError } from "../../core/base/errors.js";
 import { openCatalog } from "../../core/catalogs/open.js";
-import { convert } from "../../core/convert/convert.js";
-import { convertTable } from "../../core/convert/convert-table.js";
-import { destroyTable } from "../../core/convert/destroy.js";
-import { vacuum } from "../../core/convert/vacuum/vacuum.js";
-import { LakeshiftError } from "../../core/errors.js";
+import { convert } from "../../core/sync/convert.js";
+import { convertTable } from "../../core/sync/convert-table.js";
+import { destroyTable } from "../../core/sync/destroy.js";
+import { vacuum } from "../../core/sync/vacuum/vacuum.js";
 import { scratch } from "../support/paths.js";
 import {
   actionsOf,

@@ -3,7 +3,7 @@ import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "n
 import { dirname, join } from "node:path";
 import { type ColumnSource, parquetWriteBuffer } from "hyparquet-writer";
 import { expect } from "vitest";
-import { LakeshiftError } from "../../core/errors.js";
+import { LakeshiftError } from "../../core/base/errors.js";
 import { openStorage } from "../../core/storage/open.js";
 import type { Storage } from "../../core/storage/types.js";
 import { scratch } from "../support/paths.js";

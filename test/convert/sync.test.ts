@@ -1,7 +1,7 @@
 import { rmSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { convertTable } from "../../core/convert/convert-table.js";
+import { convertTable } from "../../core/sync/convert-table.js";
 import { lakeshift } from "../support/run.js";
 import {
   actionsOf,

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { parseManifest } from "../../core/manifest/load.js";
+import { parseManifest } from "../../core/project/manifest/load.js";
 import { isWrite, s3Error, startFaultProxy } from "../support/fault-proxy.js";
 import { root } from "../support/paths.js";
 import { python } from "../support/python.js";

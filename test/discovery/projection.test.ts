@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { projectedLayout } from "../../core/convert/discovery/projection.js";
+import { projectedLayout } from "../../core/sources/entries/projection.js";
 
 const NOW = Date.UTC(2024, 2, 31, 10, 30);
 

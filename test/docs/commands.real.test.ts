@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { convertTable } from "../../core/convert/convert-table.js";
+import { convertTable } from "../../core/sync/convert-table.js";
 import { root } from "../support/paths.js";
 import { newProject } from "../support/project.js";
 import { loadPython, python } from "../support/python.js";

@@ -4,7 +4,7 @@ import { createLinter } from "actionlint";
 import { Ajv } from "ajv";
 import { expect, test } from "vitest";
 import { parse, stringify } from "yaml";
-import { parseManifest } from "../../core/manifest/load.js";
+import { parseManifest } from "../../core/project/manifest/load.js";
 import { root } from "../support/paths.js";
 import { blocksOf, PAGES, textOf } from "./pages.js";
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { encodePath, resolvePath } from "../../core/formats/delta/paths.js";
+import { encodePath, resolvePath } from "../../core/delta/paths.js";
 import { partitionValue } from "../../core/formats/hive/partition-values.js";
 import { formatHiveType, parseColumns, parseHiveType } from "../../core/formats/hive/types.js";
 

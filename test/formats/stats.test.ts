@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { snappyUncompress } from "hyparquet";
 import { expect, test } from "vitest";
-import { encodeAction } from "../../core/formats/delta/actions.js";
-import { AddLines } from "../../core/formats/delta/add-lines.js";
-import { FilesDigest } from "../../core/formats/delta/digest.js";
-import { boundsFormat } from "../../core/formats/delta/stats.js";
+import { encodeAction } from "../../core/delta/actions.js";
+import { AddLines } from "../../core/delta/add-lines.js";
+import { FilesDigest } from "../../core/delta/digest.js";
+import { boundsFormat } from "../../core/delta/stats.js";
 import { factsReader } from "../../core/formats/parquet/bounds.js";
 import { snappyCompress } from "../../core/formats/parquet/snappy.js";
 import { writerOf } from "../../core/formats/parquet/writers.js";

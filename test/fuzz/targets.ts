@@ -1,15 +1,15 @@
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { convertTable } from "../../core/convert/convert-table.js";
-import { readTableLog } from "../../core/convert/log/table-log.js";
-import { processBatch } from "../../core/engines/footer-batch.js";
-import { LakeshiftError } from "../../core/errors.js";
-import { encodePath, resolvePath } from "../../core/formats/delta/paths.js";
+import { LakeshiftError } from "../../core/base/errors.js";
+import { encodePath, resolvePath } from "../../core/delta/paths.js";
+import { readTableLog } from "../../core/delta/table-log.js";
+import { processBatch } from "../../core/footers/batch.js";
 import { partitionFolder } from "../../core/formats/hive/folders.js";
 import { partitionValue } from "../../core/formats/hive/partition-values.js";
 import { formatHiveType, parseColumns, parseHiveType } from "../../core/formats/hive/types.js";
 import { footerLength } from "../../core/formats/parquet/footer.js";
+import { convertTable } from "../../core/sync/convert-table.js";
 import { foreignCommit, newTable, put, removeOf, storageWith } from "../convert/support.js";
 import { root } from "../support/paths.js";
 

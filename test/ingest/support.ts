@@ -1,7 +1,8 @@
 import { mkdirSync, utimesSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { afterAll, beforeAll } from "vitest";
-import { type IngestOptions, ingest } from "../../core/ingest/ingest.js";
+import type { IngestOptions } from "../../core/ingest/ingest.js";
+import { ingest } from "../../core/project/ingest.js";
 import { startPostgres } from "../../scripts/postgres.mjs";
 import { scratch } from "../support/paths.js";
 import { loadPython, python } from "../support/python.js";

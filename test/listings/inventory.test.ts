@@ -2,11 +2,10 @@ import { createHash } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { parquetWriteBuffer } from "hyparquet-writer";
 import { beforeEach, expect, test, vi } from "vitest";
-import { openIndex } from "../../core/convert/listings/inventory-index.js";
-import { openListing } from "../../core/convert/listings/open.js";
-import type { ListedFile } from "../../core/convert/source.js";
+import { openIndex } from "../../core/sources/listings/inventory-index.js";
+import { openListing } from "../../core/sources/listings/open.js";
 import { accessDenied } from "../../core/storage/errors.js";
-import type { Storage } from "../../core/storage/types.js";
+import type { ListedFile, Storage } from "../../core/storage/types.js";
 import { diskAsS3 } from "../support/disk-as-s3.js";
 import { scratch } from "../support/paths.js";
 

@@ -1,8 +1,8 @@
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { entriesOf, loadManifests } from "../../core/manifest/load.js";
-import { redact, reveal } from "../../core/manifest/references.js";
+import { redact, reveal } from "../../core/base/references.js";
+import { entriesOf, loadManifests } from "../../core/project/manifest/load.js";
 import { root, scratch } from "../support/paths.js";
 
 const variables = {

@@ -2,11 +2,12 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { stringify } from "yaml";
-import { convertTable } from "../../core/convert/convert-table.js";
-import { sourceNotFound } from "../../core/convert/discovery/collect.js";
-import { Connections } from "../../core/manifest/connections.js";
-import { parseManifest } from "../../core/manifest/load.js";
-import { resolveTables } from "../../core/manifest/resolve-tables.js";
+import { Connections } from "../../core/catalogs/connections.js";
+import { parseManifest } from "../../core/project/manifest/load.js";
+import { resolveTables } from "../../core/project/resolve-tables.js";
+import * as projectSources from "../../core/project/sources.js";
+import { sourceNotFound } from "../../core/sources/entries/collect.js";
+import { convertTable } from "../../core/sync/convert-table.js";
 import { scratch } from "../support/paths.js";
 import { writeIds } from "../support/project.js";
 
@@ -29,7 +30,7 @@ async function stack() {
       cutover: name === "final",
     });
   }
-  const discover = vi.spyOn(connections, "discover");
+  const discover = vi.spyOn(projectSources, "discoverSources");
   const finds = (names: string[], failed = []) =>
     discover.mockResolvedValue({ tables: names.map(source), skipped: [], failed });
   const resolve = async (tables: object[], more = {}) => {

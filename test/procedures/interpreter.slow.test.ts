@@ -1,4 +1,5 @@
 // Hive's own HPL/SQL interpreter, over H2, is the oracle.
+
 import { readFileSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { beforeAll, expect, test } from "vitest";

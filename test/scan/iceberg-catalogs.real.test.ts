@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import type { TablePlan } from "../../core/convert/plan-types.js";
-import { vacuum } from "../../core/convert/vacuum/vacuum.js";
 import { iceberg } from "../../core/scan/index.js";
+import type { TablePlan } from "../../core/sync/plan.js";
+import { vacuum } from "../../core/sync/vacuum/vacuum.js";
 import { collect } from "../storage/contract.js";
 import { startHiveMetastore } from "../support/hive-metastore.js";
 import { startIcebergRest } from "../support/iceberg-rest.js";

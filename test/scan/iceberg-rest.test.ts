@@ -1,6 +1,6 @@
 import { afterAll, beforeEach, expect, test } from "vitest";
-import { RestCatalog } from "../../core/catalogs/iceberg/rest.js";
-import { firstMetadata } from "../../core/formats/iceberg/updates.js";
+import { RestCatalog } from "../../core/iceberg/catalogs/rest.js";
+import { firstMetadata } from "../../core/iceberg/updates.js";
 import { startFaultProxy } from "../support/fault-proxy.js";
 
 // Replies that the REST specification allows and its reference server never gives.

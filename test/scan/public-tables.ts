@@ -1,7 +1,7 @@
 import { cpSync, existsSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { loadIcebergTable } from "../../core/catalogs/iceberg/load.js";
+import { loadIcebergTable } from "../../core/iceberg/catalogs/load.js";
 import { delta, type FileEntry, iceberg } from "../../core/scan/index.js";
 import { collect } from "../storage/contract.js";
 import { type FaultProxy, s3Error, startFaultProxy } from "../support/fault-proxy.js";

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, beforeEach, expect, test } from "vitest";
-import { convertTable } from "../../core/convert/convert-table.js";
 import { delta, iceberg } from "../../core/scan/index.js";
 import { openStorage } from "../../core/storage/open.js";
+import { convertTable } from "../../core/sync/convert-table.js";
 import { collect } from "../storage/contract.js";
 import { azureRoot, startAzurite } from "../support/azurite.js";
 import { type FaultProxy, type Seen, s3Error, startFaultProxy } from "../support/fault-proxy.js";

@@ -1,10 +1,10 @@
 import { existsSync, readdirSync } from "node:fs";
 import { basename, dirname } from "node:path";
-import type { IcebergTableSpec } from "../../core/catalogs/iceberg/types.js";
-import { convertTable } from "../../core/convert/convert-table.js";
-import { openDiscovery } from "../../core/convert/discovery/open.js";
-import type { ConvertTableOptions } from "../../core/convert/options.js";
+import type { IcebergTableSpec } from "../../core/iceberg/catalogs/types.js";
 import { delta, hive, iceberg } from "../../core/scan/index.js";
+import { openDiscovery } from "../../core/sources/open-discovery.js";
+import { convertTable } from "../../core/sync/convert-table.js";
+import type { ConvertTableOptions } from "../../core/sync/options.js";
 
 /** As if the value had been sent to another machine. */
 const sent = <T>(value: T): T => JSON.parse(JSON.stringify(value));

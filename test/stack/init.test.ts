@@ -4,7 +4,7 @@ import { runInNewContext } from "node:vm";
 import { createLinter } from "actionlint";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { parseManifest } from "../../core/manifest/load.js";
+import { parseManifest } from "../../core/project/manifest/load.js";
 import { root, scratch } from "../support/paths.js";
 import { lakeshift } from "../support/run.js";
 

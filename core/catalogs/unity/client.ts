@@ -1,5 +1,5 @@
 import pLimit from "p-limit";
-import { LakeshiftError } from "../../errors.js";
+import { LakeshiftError } from "../../base/errors.js";
 import { allPages } from "../pages.js";
 import type { UnitySpec } from "../types.js";
 import { type Reply, send } from "./send.js";

@@ -1,6 +1,6 @@
 import pLimit from "p-limit";
-import { LakeshiftError } from "../../errors.js";
-import { percentDecode } from "../../formats/delta/paths.js";
+import { LakeshiftError } from "../../base/errors.js";
+import { percentDecode } from "../../base/location.js";
 import { quoteName } from "../../formats/hive/types.js";
 import { type HivePartition, type HiveStorage, type HiveTable, lowerKeys } from "../hive-table.js";
 import { splitTableName } from "../names.js";

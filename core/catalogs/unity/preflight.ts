@@ -1,5 +1,5 @@
-import { LakeshiftError } from "../../errors.js";
-import { isInside, isLocal } from "../../formats/location.js";
+import { LakeshiftError } from "../../base/errors.js";
+import { isInside, isLocal } from "../../base/location.js";
 import { splitTableName } from "../names.js";
 import type { TableDefinition } from "../types.js";
 import { API, type UnityClient, UnityError } from "./client.js";

@@ -1,8 +1,8 @@
 import { readFile } from "node:fs/promises";
 import { homedir } from "node:os";
 import { join } from "node:path";
-import { LakeshiftError, messageOf } from "../../errors.js";
-import { decodeText } from "../../formats/text.js";
+import { LakeshiftError, messageOf } from "../../base/errors.js";
+import { decodeText } from "../../base/text.js";
 import type { UnitySpec } from "../types.js";
 
 /** Each setting's variable and its key in a profile. */

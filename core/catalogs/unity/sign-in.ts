@@ -1,7 +1,7 @@
 import { execFile } from "node:child_process";
 import { readFile } from "node:fs/promises";
 import { promisify } from "node:util";
-import { LakeshiftError, messageOf } from "../../errors.js";
+import { LakeshiftError, messageOf } from "../../base/errors.js";
 import { send } from "./send.js";
 import { settingsError, type UnitySettings } from "./settings.js";
 

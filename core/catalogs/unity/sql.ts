@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { LakeshiftError } from "../../errors.js";
+import { LakeshiftError } from "../../base/errors.js";
 import { type UnityClient, UnityError } from "./client.js";
 import { settingsError } from "./settings.js";
 

@@ -1,6 +1,6 @@
-import { type DataType, decimalOf, type Field, field, struct } from "../../formats/delta/schema.js";
+import { isLocal, normalizeLocation } from "../../base/location.js";
 import { formatHiveType } from "../../formats/hive/types.js";
-import { isLocal, normalizeLocation } from "../../formats/location.js";
+import { type DataType, decimalOf, type Field, field, struct } from "../../formats/schema.js";
 import { splitTableName } from "../names.js";
 import type { CatalogEntry, TableDefinition } from "../types.js";
 

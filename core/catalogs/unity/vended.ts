@@ -1,5 +1,5 @@
-import { hasCode, LakeshiftError } from "../../errors.js";
-import { isLocal, parentOf } from "../../formats/location.js";
+import { hasCode, LakeshiftError } from "../../base/errors.js";
+import { isLocal, parentOf } from "../../base/location.js";
 import { openStorage } from "../../storage/open.js";
 import type { SettingsProvider, StorageSettings } from "../../storage/settings.js";
 import type { Storage } from "../../storage/types.js";

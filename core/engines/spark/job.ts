@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
-import { hasCode, LakeshiftError } from "../../errors.js";
-import { isInside, isLocal, normalizeLocation } from "../../formats/location.js";
+import { hasCode, LakeshiftError } from "../../base/errors.js";
+import { isInside, isLocal, normalizeLocation } from "../../base/location.js";
 import type { Storage } from "../../storage/types.js";
 import { launch, sparkFailed } from "./launch.js";
 import type { SparkSettings } from "./settings.js";

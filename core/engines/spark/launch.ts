@@ -5,8 +5,8 @@ import { createRequire } from "node:module";
 import { extname } from "node:path";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
-import { LakeshiftError, messageOf } from "../../errors.js";
-import { nameOf } from "../../formats/location.js";
+import { LakeshiftError, messageOf } from "../../base/errors.js";
+import { nameOf } from "../../base/location.js";
 import type { Storage } from "../../storage/types.js";
 import type { SparkSettings } from "./settings.js";
 

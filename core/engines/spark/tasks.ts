@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { LakeshiftError, type Problem } from "../../errors.js";
+import { LakeshiftError, type Problem } from "../../base/errors.js";
 import type { Storage } from "../../storage/types.js";
 import { pack, unpack } from "./wire.js";
 

@@ -1,4 +1,4 @@
-import { percentDecode } from "../delta/paths.js";
+import { percentDecode } from "../../base/location.js";
 
 /** Where Hadoop's committers, Hive, Spark, Impala and Trino put files that no job has committed yet. */
 const STAGING =

@@ -1,5 +1,4 @@
-import { decimalOf } from "../delta/schema.js";
-import { formatDecimal } from "../delta/stats.js";
+import { decimalOf, formatDecimal } from "../schema.js";
 import { instantOf, offsetIn } from "./time-zone.js";
 
 const NULL_MARKER = "__HIVE_DEFAULT_PARTITION__";

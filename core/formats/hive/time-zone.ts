@@ -1,4 +1,4 @@
-import { LakeshiftError } from "../../errors.js";
+import { LakeshiftError } from "../../base/errors.js";
 
 const DAY = 86_400_000;
 const formats = new Map<string, Intl.DateTimeFormat>();

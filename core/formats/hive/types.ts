@@ -1,5 +1,5 @@
-import { LakeshiftError } from "../../errors.js";
-import { arrayOf, type DataType, type Field, field, mapOf, struct } from "../delta/schema.js";
+import { LakeshiftError } from "../../base/errors.js";
+import { arrayOf, type DataType, type Field, field, mapOf, struct } from "../schema.js";
 
 /** A column as a Hive-style catalog holds it. */
 export interface Column {

@@ -1,5 +1,5 @@
-import { arrayOf, type DataType, field, mapOf, type StructType, struct } from "../delta/schema.js";
 import { MAX_NESTING } from "../hive/types.js";
+import { arrayOf, type DataType, field, mapOf, type StructType, struct } from "../schema.js";
 import type { Element } from "./elements.js";
 import { damaged, FooterError } from "./thrift.js";
 

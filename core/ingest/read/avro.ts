@@ -1,10 +1,9 @@
 import { readFile } from "node:fs/promises";
-import { LakeshiftError, messageOf } from "../../errors.js";
-import { arrayOf, type DataType, field, mapOf, struct } from "../../formats/delta/schema.js";
-import { formatDecimal } from "../../formats/delta/stats.js";
-import { openAvro } from "../../formats/iceberg/avro.js";
-import { valueText } from "../../formats/iceberg/values.js";
+import { LakeshiftError, messageOf } from "../../base/errors.js";
 import { bigEndianInteger } from "../../formats/parquet/bounds.js";
+import { arrayOf, type DataType, field, formatDecimal, mapOf, struct } from "../../formats/schema.js";
+import { openAvro } from "../../iceberg/avro.js";
+import { valueText } from "../../iceberg/values.js";
 import { columnName } from "../rows/names.js";
 import { type Fetched, unsupported } from "./fetch.js";
 import { FileFault, malformed, type Staged, stageRows, type TextRow } from "./staged.js";

@@ -1,4 +1,4 @@
-import { counted } from "../../formats/units.js";
+import { counted } from "../../base/units.js";
 import { localStorage } from "../../storage/local.js";
 import { literal, textList } from "../rows/engine.js";
 import type { FormatOptions } from "../settings.js";

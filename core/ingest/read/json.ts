@@ -1,7 +1,7 @@
 import { isLosslessNumber, parse, stringify } from "lossless-json";
-import { messageOf } from "../../errors.js";
-import type { DataType } from "../../formats/delta/schema.js";
+import { messageOf } from "../../base/errors.js";
 import { MAX_NESTING } from "../../formats/hive/types.js";
+import type { DataType } from "../../formats/schema.js";
 import { columnName } from "../rows/names.js";
 import { textOf } from "./fetch.js";
 import {

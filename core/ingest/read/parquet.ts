@@ -1,5 +1,5 @@
 import type { DuckDBType } from "@duckdb/node-api";
-import { arrayOf, type DataType, field, mapOf, struct } from "../../formats/delta/schema.js";
+import { arrayOf, type DataType, field, mapOf, struct } from "../../formats/schema.js";
 import { type Engine, identifier, literal, loadDuckDb, SQL_TYPES, textList } from "../rows/engine.js";
 import { columnName } from "../rows/names.js";
 import { unsupported } from "./fetch.js";

@@ -1,4 +1,4 @@
-import { nameOf } from "../../formats/location.js";
+import { nameOf } from "../../base/location.js";
 import type { Storage } from "../../storage/types.js";
 import type { SourceFile } from "../discover.js";
 import type { Engine } from "../rows/engine.js";

@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import { createWriteStream } from "node:fs";
 import { finished } from "node:stream/promises";
-import { LakeshiftError } from "../../errors.js";
-import type { DataType } from "../../formats/delta/schema.js";
+import { LakeshiftError } from "../../base/errors.js";
+import type { DataType } from "../../formats/schema.js";
 import { textList } from "../rows/engine.js";
 
 export const MAX_COLUMNS = 2000;

@@ -1,5 +1,5 @@
-import { type DataType, decimalOf, findField } from "../../formats/delta/schema.js";
 import { formatHiveType } from "../../formats/hive/types.js";
+import { type DataType, decimalOf, findField } from "../../formats/schema.js";
 import type { SourceColumn } from "../read/staged.js";
 import { identifier, literal, sqlType, textList } from "./engine.js";
 import { readText, type Spelling } from "./spellings.js";

@@ -1,7 +1,7 @@
 import { availableParallelism, totalmem } from "node:os";
 import { join } from "node:path";
 import type * as DuckDb from "@duckdb/node-api";
-import { type DataType, decimalOf } from "../../formats/delta/schema.js";
+import { type DataType, decimalOf } from "../../formats/schema.js";
 import { DUCKDB, loadPeer } from "../peers.js";
 
 export function loadDuckDb(): typeof DuckDb {

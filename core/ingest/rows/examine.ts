@@ -1,4 +1,4 @@
-import { hasCode } from "../../errors.js";
+import { hasCode } from "../../base/errors.js";
 import { FileFault, malformed, type SourceColumn, shown } from "../read/staged.js";
 import type { Ingestion } from "../settings.js";
 import type { Layout, Table } from "../tables/types.js";

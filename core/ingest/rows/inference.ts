@@ -1,4 +1,4 @@
-import { type DataType, decimalOf } from "../../formats/delta/schema.js";
+import { type DataType, decimalOf } from "../../formats/schema.js";
 import type { SourceColumn } from "../read/staged.js";
 import { convert, misfit, WIDER } from "./conversion.js";
 import type { Engine } from "./engine.js";

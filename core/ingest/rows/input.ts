@@ -1,5 +1,5 @@
-import type { Field } from "../../formats/delta/schema.js";
 import { partitionFolder } from "../../formats/hive/folders.js";
+import type { Field } from "../../formats/schema.js";
 import type { SourceFile } from "../discover.js";
 import { FileFault, malformed, type SourceColumn, type Staged } from "../read/staged.js";
 import { RESCUED, SOURCE_ETAG, SOURCE_FILE } from "../settings.js";

@@ -1,5 +1,5 @@
-import { type DataType, type Field, field } from "../../formats/delta/schema.js";
 import { formatHiveType, parseColumns } from "../../formats/hive/types.js";
+import { type DataType, type Field, field } from "../../formats/schema.js";
 import { FileFault, MAX_COLUMNS, type SourceColumn } from "../read/staged.js";
 import { type Ingestion, invalidSetting, RESCUED, SOURCE_ETAG, SOURCE_FILE } from "../settings.js";
 import type { Table } from "../tables/types.js";

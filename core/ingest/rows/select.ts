@@ -1,5 +1,5 @@
-import type { Field } from "../../formats/delta/schema.js";
 import { formatHiveType } from "../../formats/hive/types.js";
+import type { Field } from "../../formats/schema.js";
 import { RESCUED, SOURCE_ETAG, SOURCE_FILE } from "../settings.js";
 import type { Layout } from "../tables/types.js";
 import { convert, misfit } from "./conversion.js";

@@ -1,5 +1,5 @@
-import { LakeshiftError } from "../../errors.js";
-import { decimalOf } from "../../formats/delta/schema.js";
+import { LakeshiftError } from "../../base/errors.js";
+import { decimalOf } from "../../formats/schema.js";
 import { literal, sqlType, textList } from "./engine.js";
 
 /*

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { dirname, join } from "node:path";
-import { type Field, findField } from "../../formats/delta/schema.js";
 import { footerLength, readFooter } from "../../formats/parquet/footer.js";
+import { type Field, findField } from "../../formats/schema.js";
 import { localStorage } from "../../storage/local.js";
 import { SOURCE_FILE } from "../settings.js";
 import { unwritable } from "../tables/common.js";

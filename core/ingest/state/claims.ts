@@ -1,5 +1,5 @@
-import { LakeshiftError, type Problem } from "../../errors.js";
-import { isInside } from "../../formats/location.js";
+import { LakeshiftError, type Problem } from "../../base/errors.js";
+import { isInside } from "../../base/location.js";
 import { type Found, nextStatus, type SourceFile } from "../discover.js";
 import { type Batch, batchesSince } from "../ledger.js";
 import { MAX_RETRIES } from "../settings.js";

@@ -1,5 +1,5 @@
 import type * as Pg from "pg";
-import { LakeshiftError, messageOf } from "../../errors.js";
+import { LakeshiftError, messageOf } from "../../base/errors.js";
 import { DUCKDB, loadPeer } from "../peers.js";
 
 /** A 64-bit integer comes back as a number, and a time as a `Date`. */

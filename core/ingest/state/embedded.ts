@@ -3,7 +3,7 @@ import { mkdir, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type * as Embedded from "@electric-sql/pglite";
-import { LakeshiftError, messageOf } from "../../errors.js";
+import { LakeshiftError, messageOf } from "../../base/errors.js";
 import { DUCKDB, loadPeer } from "../peers.js";
 import { loadDuckDb } from "../rows/engine.js";
 import { type Database, type Query, stateFailed } from "./database.js";

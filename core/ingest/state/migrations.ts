@@ -1,4 +1,4 @@
-import { formatTooNew } from "../../errors.js";
+import { formatTooNew } from "../../base/errors.js";
 import type { Database, Query } from "./database.js";
 
 const counting = (event: string, tables: string, rows: string) => [

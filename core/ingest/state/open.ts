@@ -1,8 +1,8 @@
 import { join, resolve } from "node:path";
-import { LakeshiftError } from "../../errors.js";
-import { isLocal } from "../../formats/location.js";
-import type { Connections } from "../../manifest/connections.js";
-import { reveal } from "../../manifest/references.js";
+import { LakeshiftError } from "../../base/errors.js";
+import { isLocal } from "../../base/location.js";
+import { reveal } from "../../base/references.js";
+import type { Connections } from "../../catalogs/connections.js";
 import { type Ingestion, tableFormatOf } from "../settings.js";
 import { type Database, openPostgres } from "./database.js";
 import { hasEmbeddedState, openEmbedded } from "./embedded.js";

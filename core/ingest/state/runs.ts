@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import type { Problem } from "../../errors.js";
+import type { Problem } from "../../base/errors.js";
 import { DEFAULTS } from "../settings.js";
 import type { Database, Query } from "./database.js";
 import { type IngestionRow, withIngestion } from "./ingestions.js";

@@ -1,6 +1,6 @@
-import { LakeshiftError } from "../../errors.js";
-import { type Field, findField } from "../../formats/delta/schema.js";
+import { LakeshiftError } from "../../base/errors.js";
 import { formatHiveType } from "../../formats/hive/types.js";
+import { type Field, findField } from "../../formats/schema.js";
 import type { Storage } from "../../storage/types.js";
 import { columnName } from "../rows/names.js";
 import { type Ingestion, invalidSetting, tableTitle } from "../settings.js";

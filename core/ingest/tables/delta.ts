@@ -1,27 +1,21 @@
 import { randomUUID } from "node:crypto";
+import { LakeshiftError } from "../../base/errors.js";
 import { sameColumns } from "../../catalogs/columns.js";
 import type { Catalog } from "../../catalogs/types.js";
-import { checkpointIfDue } from "../../convert/log/checkpoint.js";
-import { writeCommit } from "../../convert/log/commit.js";
-import { catalogProperties, checkProperties, statsLimit } from "../../convert/log/properties.js";
-import { readState } from "../../convert/log/state.js";
-import { register } from "../../convert/register.js";
-import { decodeTags } from "../../convert/registration/tags.js";
-import { LakeshiftError } from "../../errors.js";
-import { type Action, type Add, LOG_FOLDER, type Metadata } from "../../formats/delta/actions.js";
-import { encodePath } from "../../formats/delta/paths.js";
-import {
-  featuresNeeded,
-  MAPPING_MODE,
-  protocolWith,
-  readerFeatures,
-  requireWritable,
-} from "../../formats/delta/protocol.js";
-import { allFields, type Field, findField, struct } from "../../formats/delta/schema.js";
-import { valueText } from "../../formats/iceberg/values.js";
-import { statsEncoder } from "../../formats/parquet/file-stats.js";
+import { type Action, type Add, LOG_FOLDER, type Metadata } from "../../delta/actions.js";
+import { checkpointIfDue } from "../../delta/checkpoint.js";
+import { writeCommit } from "../../delta/commit.js";
+import { statsEncoder } from "../../delta/file-stats.js";
+import { encodePath } from "../../delta/paths.js";
+import { catalogProperties, checkProperties, statsLimit } from "../../delta/properties.js";
+import { featuresNeeded, MAPPING_MODE, protocolWith, readerFeatures, requireWritable } from "../../delta/protocol.js";
+import { openSnapshot, readMarkers, replayFiles, type Snapshot } from "../../delta/snapshot.js";
+import { readState } from "../../delta/state.js";
 import { readFooter } from "../../formats/parquet/footer.js";
-import { openSnapshot, readMarkers, replayFiles, type Snapshot } from "../../scan/delta/snapshot.js";
+import { allFields, type Field, findField, struct } from "../../formats/schema.js";
+import { valueText } from "../../iceberg/values.js";
+import { register } from "../../registry/register.js";
+import { decodeTags } from "../../registry/tags.js";
 import type { Storage } from "../../storage/types.js";
 import { type Ingestion, invalidSetting } from "../settings.js";
 import { anyBetween, checkPartitioning, requireEmptyFolder, unwritable, wantedPartitioning } from "./common.js";

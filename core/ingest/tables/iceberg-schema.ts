@@ -1,5 +1,5 @@
-import { arrayOf, type DataType, decimalOf, type Field, field, mapOf, struct } from "../../formats/delta/schema.js";
-import type { IcebergField, IcebergType } from "../../formats/iceberg/metadata.js";
+import { arrayOf, type DataType, decimalOf, type Field, field, mapOf, struct } from "../../formats/schema.js";
+import type { IcebergField, IcebergType } from "../../iceberg/metadata.js";
 import { unwritable } from "./common.js";
 import type { FieldIds } from "./types.js";
 

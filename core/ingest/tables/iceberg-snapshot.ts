@@ -1,6 +1,9 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import pLimit from "p-limit";
-import type { IcebergTable } from "../../catalogs/iceberg/load.js";
+import { factsReader } from "../../formats/parquet/bounds.js";
+import { readFooter } from "../../formats/parquet/footer.js";
+import { writerOf } from "../../formats/parquet/writers.js";
+import type { IcebergTable } from "../../iceberg/catalogs/load.js";
 import {
   type ContentFile,
   decodeManifest,
@@ -9,20 +12,17 @@ import {
   type ManifestEntry,
   type Metrics,
   STATUS,
-} from "../../formats/iceberg/manifests.js";
+} from "../../iceberg/manifests.js";
 import {
   encodeBound,
   encodeManifest,
   encodeManifestList,
   partitionTypes,
   summarizePartitions,
-} from "../../formats/iceberg/manifests-write.js";
-import type { IcebergSchema, PartitionSpec } from "../../formats/iceberg/metadata.js";
-import { locator } from "../../formats/iceberg/paths.js";
-import type { NewSnapshot } from "../../formats/iceberg/updates.js";
-import { factsReader } from "../../formats/parquet/bounds.js";
-import { readFooter } from "../../formats/parquet/footer.js";
-import { writerOf } from "../../formats/parquet/writers.js";
+} from "../../iceberg/manifests-write.js";
+import type { IcebergSchema, PartitionSpec } from "../../iceberg/metadata.js";
+import { locator } from "../../iceberg/paths.js";
+import type { NewSnapshot } from "../../iceberg/updates.js";
 import { SOURCE_FILE } from "../settings.js";
 import { anyBetween, unwritable } from "./common.js";
 import type { Change, DataFile } from "./types.js";

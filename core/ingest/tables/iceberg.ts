@@ -1,7 +1,7 @@
-import type { IcebergCommitter } from "../../catalogs/iceberg/commit.js";
-import type { IcebergTable } from "../../catalogs/iceberg/load.js";
-import type { Field } from "../../formats/delta/schema.js";
-import type { IcebergSchema, PartitionSpec } from "../../formats/iceberg/metadata.js";
+import type { Field } from "../../formats/schema.js";
+import type { IcebergCommitter } from "../../iceberg/catalogs/commit.js";
+import type { IcebergTable } from "../../iceberg/catalogs/load.js";
+import type { IcebergSchema, PartitionSpec } from "../../iceberg/metadata.js";
 import type { Storage } from "../../storage/types.js";
 import { type Ingestion, invalidSetting, tableTitle } from "../settings.js";
 import { checkPartitioning, requireEmptyFolder, unwritable, wantedPartitioning } from "./common.js";

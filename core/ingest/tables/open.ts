@@ -1,10 +1,10 @@
-import { folderCommitter, restCommitter } from "../../catalogs/iceberg/commit.js";
-import { glueCommitter } from "../../catalogs/iceberg/glue-commit.js";
-import type { RestCatalogSpec } from "../../catalogs/iceberg/types.js";
+import { LakeshiftError } from "../../base/errors.js";
+import type { Connections } from "../../catalogs/connections.js";
 import { normalizeTableName } from "../../catalogs/names.js";
 import { EXTERNAL_DELTA } from "../../catalogs/types.js";
-import { LakeshiftError } from "../../errors.js";
-import type { Connections } from "../../manifest/connections.js";
+import { folderCommitter, restCommitter } from "../../iceberg/catalogs/commit.js";
+import { glueCommitter } from "../../iceberg/catalogs/glue-commit.js";
+import type { RestCatalogSpec } from "../../iceberg/catalogs/types.js";
 import { type Ingestion, invalidSetting, tableFormatOf, warehouseFolder } from "../settings.js";
 import { openDelta } from "./delta.js";
 import { openIceberg } from "./iceberg.js";

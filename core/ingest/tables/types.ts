@@ -1,4 +1,4 @@
-import type { Field } from "../../formats/delta/schema.js";
+import type { Field } from "../../formats/schema.js";
 import type { Storage } from "../../storage/types.js";
 
 export interface PartitionField {

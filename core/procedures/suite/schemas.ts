@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { LakeshiftError } from "../../errors.js";
+import { LakeshiftError } from "../../base/errors.js";
 import { readText } from "../sources.js";
 import type { Column } from "../syntax/ast.js";
 import { columnList } from "../syntax/sql-statements.js";

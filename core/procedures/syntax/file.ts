@@ -1,4 +1,4 @@
-import type { Problem } from "../../errors.js";
+import type { Problem } from "../../base/errors.js";
 import type { Routine, Statement } from "./ast.js";
 import { parseDeclaration, parseParameter } from "./declarations.js";
 import { atRoutine, parseBlock, parseBody, parseStatement } from "./statements.js";

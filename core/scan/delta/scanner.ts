@@ -1,15 +1,15 @@
-import { type Add, logFolder, type Protocol, vectorId } from "../../formats/delta/actions.js";
-import { resolvePath } from "../../formats/delta/paths.js";
-import { MAPPING_MODE, PHYSICAL_NAME, readerFeatures } from "../../formats/delta/protocol.js";
-import { findField, type StructType } from "../../formats/delta/schema.js";
-import { KeyTable } from "../../formats/key-table.js";
-import { normalizeLocation } from "../../formats/location.js";
+import { KeyTable } from "../../base/key-table.js";
+import { normalizeLocation } from "../../base/location.js";
+import { gather, oneByOne } from "../../base/streams.js";
+import { type Add, logFolder, type Protocol, vectorId } from "../../delta/actions.js";
+import { LogReader } from "../../delta/log-reader.js";
+import { resolvePath } from "../../delta/paths.js";
+import { MAPPING_MODE, PHYSICAL_NAME, readerFeatures } from "../../delta/protocol.js";
+import { openWithShortcuts } from "../../delta/shortcuts.js";
+import { replayFiles, type Snapshot } from "../../delta/snapshot.js";
+import { findField, type StructType } from "../../formats/schema.js";
 import { openStorage } from "../../storage/open.js";
-import { gather, oneByOne } from "../batches.js";
 import type { FileEntry, StorageOption } from "../types.js";
-import { LogReader } from "./log-reader.js";
-import { openWithShortcuts } from "./shortcuts.js";
-import { replayFiles, type Snapshot } from "./snapshot.js";
 
 const PART_BYTES = 32 * 2 ** 20;
 

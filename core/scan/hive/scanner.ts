@@ -1,20 +1,19 @@
 import pLimit from "p-limit";
-import { LakeshiftError } from "../../errors.js";
-import { type DataType, field, findField, type StructType, struct } from "../../formats/delta/schema.js";
+import { LakeshiftError } from "../../base/errors.js";
+import { nameOf, normalizeLocation, parentOf } from "../../base/location.js";
+import { gather, oneByOne } from "../../base/streams.js";
+import { readBareFooter } from "../../footers/bare-footer.js";
 import { isHiddenFile, partitionFolder } from "../../formats/hive/folders.js";
 import { partitionValue } from "../../formats/hive/partition-values.js";
-import { nameOf, normalizeLocation, parentOf } from "../../formats/location.js";
 import type { Footer } from "../../formats/parquet/footer.js";
 import { BARE_BYTES, BARE_INT32 } from "../../formats/parquet/schema.js";
 import { FooterError } from "../../formats/parquet/thrift.js";
+import { type DataType, field, findField, type StructType, struct } from "../../formats/schema.js";
+import { isCommitMarker, readCommitMarkers, readSinkRecord } from "../../sources/hive/commit-records.js";
+import { placeByFolders } from "../../sources/hive/placers.js";
 import { openStorage } from "../../storage/open.js";
 import type { Storage, StoredFile } from "../../storage/types.js";
-import { readBareFooter } from "../bare-footer.js";
-import { gather, oneByOne } from "../batches.js";
 import type { FileEntry, StorageOption } from "../types.js";
-import { isCommitMarker, readCommitMarkers } from "./databricks-commits.js";
-import { placeByFolders } from "./placers.js";
-import { readSinkRecord } from "./streaming-sink.js";
 
 const AT_ONCE = 64;
 

@@ -1,4 +1,4 @@
-export type { IcebergCatalogSpec as CatalogSpec } from "../../catalogs/iceberg/types.js";
+export type { IcebergCatalogSpec as CatalogSpec } from "../../iceberg/catalogs/types.js";
+export type { ManifestInfo } from "../../iceberg/snapshot.js";
 export type { ManifestOptions, SnapshotInfo, SnapshotSummary, TableOptions } from "./scanner.js";
 export { getSnapshotInfo, listFiles, listSnapshots, readManifestFile, readSchema } from "./scanner.js";
-export type { ManifestInfo } from "./snapshot.js";

@@ -1,13 +1,19 @@
-import { type IcebergTable, loadIcebergTable } from "../../catalogs/iceberg/load.js";
-import type { IcebergTableSpec } from "../../catalogs/iceberg/types.js";
-import type { IcebergSchema, PartitionSpec } from "../../formats/iceberg/metadata.js";
+import { gather, oneByOne } from "../../base/streams.js";
+import { type IcebergTable, loadIcebergTable } from "../../iceberg/catalogs/load.js";
+import type { IcebergTableSpec } from "../../iceberg/catalogs/types.js";
+import { indexDeletes } from "../../iceberg/deletes.js";
+import { liveFiles, partitionSpeller } from "../../iceberg/entries.js";
+import type { IcebergSchema, PartitionSpec } from "../../iceberg/metadata.js";
+import {
+  chooseSnapshot,
+  contextOf,
+  type ManifestContext,
+  type ManifestInfo,
+  readManifestList,
+} from "../../iceberg/snapshot.js";
 import { openStorage } from "../../storage/open.js";
 import type { Storage } from "../../storage/types.js";
-import { gather, oneByOne } from "../batches.js";
 import type { FileEntry, StorageOption } from "../types.js";
-import { indexDeletes } from "./deletes.js";
-import { liveFiles, partitionSpeller } from "./entries.js";
-import { chooseSnapshot, contextOf, type ManifestContext, type ManifestInfo, readManifestList } from "./snapshot.js";
 
 export type TableOptions = IcebergTableSpec &
   StorageOption & {

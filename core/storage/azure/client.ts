@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { LakeshiftError } from "../../errors.js";
+import { LakeshiftError } from "../../base/errors.js";
 import { connections } from "../budget.js";
 import * as errors from "../errors.js";
 import { type HttpReply, request } from "../http.js";

@@ -1,6 +1,6 @@
 import { createHmac } from "node:crypto";
 import type { TokenCredential } from "@azure/identity";
-import { messageOf } from "../../errors.js";
+import { messageOf } from "../../base/errors.js";
 import { noCredentials } from "../errors.js";
 import type { AzureSettings } from "../settings.js";
 

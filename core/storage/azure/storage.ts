@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import pLimit from "p-limit";
-import { parentOf } from "../../formats/location.js";
+import { parentOf } from "../../base/location.js";
 import { fileChanged, fileNotFound, storageFailed } from "../errors.js";
 import type { HttpReply } from "../http.js";
 import { partsOf, sizeOf, streamInPieces, wholeOf } from "../pieces.js";

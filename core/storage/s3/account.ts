@@ -1,4 +1,4 @@
-import { LakeshiftError } from "../../errors.js";
+import { LakeshiftError } from "../../base/errors.js";
 import { awsCredentials, type CredentialSource, givenKeys } from "../aws.js";
 import type { S3Settings } from "../settings.js";
 

@@ -1,4 +1,4 @@
-import type { LakeshiftError } from "../../errors.js";
+import type { LakeshiftError } from "../../base/errors.js";
 import { type AwsCredentials, awsEncode } from "../aws.js";
 import { connections } from "../budget.js";
 import * as errors from "../errors.js";

@@ -1,8 +1,8 @@
 import { createHash, randomUUID } from "node:crypto";
 import { createRequire } from "node:module";
 import type * as Sdk from "@aws-sdk/client-s3";
-import { LakeshiftError } from "../../errors.js";
-import { parentOf } from "../../formats/location.js";
+import { LakeshiftError } from "../../base/errors.js";
+import { parentOf } from "../../base/location.js";
 import { type AwsCredentials, quietSdk, sdkRequestHandler } from "../aws.js";
 import { backOff, type HttpReply, maxAttempts, sendOnce } from "../http.js";
 import { partsOf, sizeOf, wholeOf } from "../pieces.js";

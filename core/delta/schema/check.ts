@@ -1,0 +1,149 @@
+import type { FaultKind } from "../../base/faults.js";
+import { formatHiveType } from "../../formats/hive/types.js";
+import { BARE_BYTES, BARE_INT32, NO_DELTA_TYPE } from "../../formats/parquet/schema.js";
+import type { DataType, Field } from "../../formats/schema.js";
+import { TYPE_CHANGES } from "../protocol.js";
+import { byName, concrete, fieldsOf, pairedParts } from "./merge.js";
+import { canWiden, needsFeature } from "./widening.js";
+
+const TYPE_MISSING: FaultKind = {
+  code: "TYPE_UNSUPPORTED",
+  reason: "files hold a type that Delta does not have",
+  next: "Rewrite them with a Delta type, such as microsecond timestamps, or declare `columns` (--columns) without that column.",
+};
+const TYPE_DIFFERS: FaultKind = {
+  code: "TYPE_CONFLICT",
+  reason: "files do not have the table's types",
+  next: "Give the column a type that holds all files with `columnTypes` (--column-type), or rewrite these files, or `exclude` them.",
+};
+const SPELLING_DIFFERS: FaultKind = {
+  code: "COLUMN_CASE_CONFLICT",
+  reason: "column names differ only in letter case, which some readers answer with nulls",
+  next: "Rewrite these files with one spelling, or `exclude` them.",
+};
+const NAMES_DIFFER: FaultKind = {
+  code: "COLUMNS_NOT_IN_FILE",
+  reason: "files do not have the table's column names, and Delta finds columns by name",
+  next: "Declare the columns under the files' names, or rewrite these files, or `exclude` them.",
+};
+
+export interface FileFit {
+  misfits: { kind: FaultKind; reason: string }[];
+  /** Columns that the file stores in another way than the table reads them. */
+  zonelessAsInstant: string[];
+  bytesAsText: string[];
+}
+
+interface Place {
+  /** The nearest struct field of the table, and the way from it through lists and maps. */
+  holder: Field;
+  fieldPath: string[];
+  name: string;
+}
+
+interface TypeChange {
+  fromType: string;
+  toType: string;
+  fieldPath?: string;
+}
+
+/**
+ * Checks a file's columns against the table's, and records on those the widenings that the file needs. `known` are the
+ * columns that were settled before any footer was read: only they can give stored values another meaning.
+ */
+export function checkFile(table: Field[], known: Field[], file: readonly Field[], byPosition: boolean): FileFit {
+  const fit: FileFit = { misfits: [], zonelessAsInstant: [], bytesAsText: [] };
+  const misfit = (kind: FaultKind, reason: string) => void fit.misfits.push({ kind, reason });
+
+  const checkFields = (ours: Field[], settled: Field[], theirs: readonly Field[], prefix: string): number => {
+    const [columns, settledColumns] = [byName(ours), byName(settled)];
+    const seen = new Map<string, string>();
+    for (const { name, type } of theirs) {
+      const key = name.toLowerCase();
+      const column = columns.get(key);
+      if (!column) continue;
+      const twin = seen.get(key);
+      seen.set(key, name);
+      if (twin !== undefined) misfit(SPELLING_DIFFERS, `has both ${prefix}${twin} and ${prefix}${name}`);
+      else if (name !== column.name) {
+        misfit(SPELLING_DIFFERS, `spells ${prefix}${name} what other files spell ${prefix}${column.name}`);
+      } else if (name === "") misfit(NAMES_DIFFER, "has a column with no name");
+      else
+        checkType(column.type, settledColumns.get(key)?.type, type, {
+          holder: column,
+          fieldPath: [],
+          name: prefix + name,
+        });
+    }
+    return seen.size;
+  };
+
+  const checkType = (ours: DataType, settled: DataType | undefined, theirs: DataType, place: Place): void => {
+    const [ourFields, theirFields] = [fieldsOf(ours), fieldsOf(theirs)];
+    const parts = pairedParts(ours, theirs);
+    if (typeof theirs === "string" && theirs.startsWith(NO_DELTA_TYPE)) {
+      misfit(TYPE_MISSING, `column ${place.name} is ${theirs}`);
+    } else if (ourFields && theirFields) checkFields(ourFields, fieldsOf(settled) ?? [], theirFields, `${place.name}.`);
+    else if (parts) {
+      parts.forEach(([part, ourPart, theirPart], at) => {
+        const inner = { ...place, fieldPath: [...place.fieldPath, part], name: `${place.name}.${part}` };
+        checkType(ourPart, pairedParts(ours, settled)?.[at]?.[2], theirPart, inner);
+      });
+    } else if (
+      typeof ours !== "string" ||
+      typeof theirs !== "string" ||
+      !holds(ours, ours === settled, theirs, place)
+    ) {
+      misfit(TYPE_DIFFERS, `column ${place.name} is ${describe(theirs)}, and the table's is ${describe(ours)}`);
+    }
+  };
+
+  const holds = (ours: string, settled: boolean, theirs: string, place: Place): boolean => {
+    const stored = concrete(theirs);
+    if (stored === ours) return true;
+    if (canWiden(stored, ours)) {
+      recordWidening(place.holder, stored, ours, place.fieldPath.join("."));
+      return true;
+    }
+    if (!settled) return false;
+    if (theirs === BARE_BYTES && ours === "string") return fit.bytesAsText.push(place.name) > 0;
+    if (theirs === "timestamp_ntz" && ours === "timestamp") return fit.zonelessAsInstant.push(place.name) > 0;
+    return theirs === BARE_INT32 && (ours === "byte" || ours === "short");
+  };
+
+  const shared = checkFields(table, known, file, "");
+  const moved = byPosition ? file.findIndex((it, at) => table[at] && table[at].name !== it.name) : -1;
+  if (moved >= 0)
+    misfit(NAMES_DIFFER, `has ${file[moved]?.name} where the source reads ${table[moved]?.name} by position`);
+  else if (shared === 0 && file.length > 0) {
+    misfit(
+      NAMES_DIFFER,
+      `has none of the table's columns, but ${file
+        .map((it) => it.name)
+        .slice(0, 5)
+        .join(", ")}`,
+    );
+  }
+  return fit;
+}
+
+/** Notes in the field's metadata that files of a narrower type exist. */
+export function recordWidening(holder: Field, fromType: string, toType: string, fieldPath: string): void {
+  if (!needsFeature(toType)) return;
+  const changes = typeChangesOf(holder);
+  if (changes.some((it) => it.fromType === fromType && it.toType === toType && (it.fieldPath ?? "") === fieldPath))
+    return;
+  holder.metadata = {
+    ...holder.metadata,
+    [TYPE_CHANGES]: [...changes, { fromType, toType, ...(fieldPath && { fieldPath }) }],
+  };
+}
+
+function typeChangesOf({ metadata }: Field): TypeChange[] {
+  return (metadata[TYPE_CHANGES] as TypeChange[] | undefined) ?? [];
+}
+
+function describe(type: DataType): string {
+  if (type === BARE_BYTES) return "binary (bytes with no annotation)";
+  return typeof type === "string" ? formatHiveType(concrete(type)) : formatHiveType(type).slice(0, 200);
+}

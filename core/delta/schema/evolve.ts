@@ -1,0 +1,66 @@
+import { formatHiveType } from "../../formats/hive/types.js";
+import type { DataType, Field } from "../../formats/schema.js";
+import { PHYSICAL_NAME, TYPE_CHANGES } from "../protocol.js";
+import { recordWidening } from "./check.js";
+import { fieldsOf, pairedParts } from "./merge.js";
+import { canWiden } from "./widening.js";
+
+/** Gives the new columns the metadata that the log has for them, such as comments and ids, and says what differs. */
+export function carryOver(columns: Field[], logged: readonly Field[]): SchemaChange[] {
+  const changes: SchemaChange[] = [];
+
+  const compareFields = (now: Field[], before: readonly Field[], prefix: string): void => {
+    const earlier = new Map(before.map((it) => [identityOf(it), it]));
+    for (const holder of now) {
+      const column = prefix + holder.name;
+      const old = earlier.get(identityOf(holder));
+      earlier.delete(identityOf(holder));
+      if (!old) {
+        changes.push({ kind: "added", column, to: formatHiveType(holder.type) });
+        continue;
+      }
+      holder.metadata = { ...old.metadata, ...holder.metadata };
+      if (old.name !== holder.name) changes.push({ kind: "respelled", column, from: old.name, to: holder.name });
+      if (old.metadata.comment !== holder.metadata.comment) changes.push({ kind: "commented", column });
+      compareTypes(holder.type, old.type, holder, [], column);
+    }
+    for (const { name, type } of earlier.values()) {
+      changes.push({ kind: "dropped", column: prefix + name, from: formatHiveType(type) });
+    }
+  };
+
+  const compareTypes = (now: DataType, before: DataType, holder: Field, fieldPath: string[], column: string): void => {
+    const [fields, oldFields, parts] = [fieldsOf(now), fieldsOf(before), pairedParts(now, before)];
+    if (fields && oldFields) compareFields(fields, oldFields, `${column}.`);
+    else if (parts)
+      for (const [part, a, b] of parts) compareTypes(a, b, holder, [...fieldPath, part], `${column}.${part}`);
+    else if (now !== before) {
+      const widened = typeof now === "string" && typeof before === "string" && canWiden(before, now);
+      changes.push({
+        kind: widened ? "widened" : "retyped",
+        column,
+        from: formatHiveType(before),
+        to: formatHiveType(now),
+      });
+      if (widened) recordWidening(holder, before, now, fieldPath.join("."));
+      else delete holder.metadata[TYPE_CHANGES];
+    }
+  };
+
+  compareFields(columns, logged, "");
+  return changes;
+}
+
+/** A mapped column keeps its physical name when it is renamed. */
+function identityOf({ name, metadata }: Field): string {
+  return String(metadata[PHYSICAL_NAME] ?? name).toLowerCase();
+}
+
+export interface SchemaChange {
+  /** `widened` keeps every value readable as it was; `retyped` is any other change of type. */
+  kind: "added" | "dropped" | "widened" | "retyped" | "respelled" | "commented";
+  /** Dotted for a nested field. */
+  column: string;
+  from?: string;
+  to?: string;
+}

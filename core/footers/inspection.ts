@@ -1,0 +1,188 @@
+import { hasCode } from "../base/errors.js";
+import type { FaultKind, Faults } from "../base/faults.js";
+import { splitLines } from "../base/lines.js";
+import { isLocal } from "../base/location.js";
+import { mapAhead, rebatch } from "../base/streams.js";
+import { emptySample, tally } from "../base/tally.js";
+import type { RowGroupLayout } from "../delta/checkpoint-write.js";
+import { FilesDigest } from "../delta/digest.js";
+import type { StatsHints } from "../delta/file-stats.js";
+import { sparkSettingsOf } from "../engines/spark/settings.js";
+import { runBatch, THREADS } from "../engines/threads.js";
+import { FooterError } from "../formats/parquet/thrift.js";
+import type { SourceFile } from "../sources/table-source.js";
+import { Spool } from "../storage/spool.js";
+import type { ListedFile } from "../storage/types.js";
+import type { TableContext } from "../sync/context.js";
+import type { BatchResult, FileShape, FooterBatch } from "./batch.js";
+import { FooterCache } from "./cache.js";
+import { FooterFetcher } from "./fetcher.js";
+
+const BATCH_FILES = 1000;
+const BATCH_FOOTER_BYTES = 8 * 2 ** 20;
+
+const UNREADABLE: FaultKind = {
+  code: "FILE_UNREADABLE",
+  reason: "files cannot be read as Parquet",
+  next: "Restore or remove them, or leave them out with `exclude` (--exclude). Other formats must be ingested.",
+};
+const FORBIDDEN: FaultKind = {
+  code: "ACCESS_DENIED",
+  reason: "files may not be read",
+  next: "Allow these credentials to read them, and to use their encryption key.",
+};
+export const ARCHIVED: FaultKind = {
+  code: "FILE_ARCHIVED",
+  reason: "files are archived, so no reader could open them",
+  next: "Restore them and copy them to a readable storage class, or leave them out with `exclude` (--exclude).",
+};
+
+export interface Inspected {
+  batch: SourceFile[];
+  result: BatchResult;
+}
+
+/** Reads the footers of a stream of files, and holds what comes of them until the commit. */
+export class Inspection {
+  readonly lines = new Spool();
+  readonly checkpoint = { body: new Spool(), layouts: [] as RowGroupLayout[] };
+  readonly digest = new FilesDigest();
+  readonly contradictions = { ...emptySample(), columns: new Set<string>() };
+  /** Listed files that were gone when their turn came. */
+  readonly vanished: string[] = [];
+  traits = 0;
+  private readonly distinct = new Map<string, { id: number; files: number; first: string }>();
+  private readonly filesByShape = new Spool();
+  private readonly fetcher: FooterFetcher;
+  private readonly cache: FooterCache;
+
+  constructor(
+    private readonly context: TableContext,
+    private readonly faults: Faults,
+  ) {
+    this.fetcher = new FooterFetcher(context.storage);
+    this.cache = new FooterCache(context.root);
+  }
+
+  /** `onFile` sees each file that is to be added, as it was found to be. Without hints, no footer is read. */
+  async run(
+    files: AsyncIterable<SourceFile[]>,
+    job: { hints(): StatsHints | undefined; output: FooterBatch["output"]; onFile(file: SourceFile): void },
+  ): Promise<void> {
+    const { root, id, options, storage } = this.context;
+    const size = () => Math.max(16, Math.min(BATCH_FILES, Math.floor(BATCH_FOOTER_BYTES / this.fetcher.guess)));
+    async function* batches(): AsyncGenerator<FooterBatch> {
+      for await (const batch of rebatch(files, isLocal(root) ? () => BATCH_FILES : size)) {
+        yield { root, files: batch, hints: job.hints(), output: job.output };
+      }
+    }
+    const work = (batch: FooterBatch) => this.inspect(batch);
+    const settings = sparkSettingsOf(options.engine);
+    const inspected = settings
+      ? (await import("./on-spark.js")).inspectOnSpark({ settings, storage, root }, batches(), work)
+      : mapAhead(batches(), THREADS * 4, work);
+    let done = 0;
+    for await (const parts of inspected) {
+      for (const { batch, result } of parts) {
+        this.keep(result);
+        for (const [position, file] of batch.entries()) {
+          if (!file.checkOnly && !result.changed.includes(position)) job.onFile(file);
+        }
+        done += batch.length - result.changed.length;
+      }
+      options.onProgress?.({ subject: id, step: "reading footers", done });
+    }
+  }
+
+  /** The distinct schemas that were seen, the commonest first. */
+  shapes(): (FileShape & { id: number })[] {
+    return [...this.distinct]
+      .sort(([, a], [, b]) => b.files - a.files || (a.first < b.first ? -1 : 1))
+      .map(([shape, { id }]) => ({ ...JSON.parse(shape), id }));
+  }
+
+  async *filesWithShapes(): AsyncGenerator<[id: number, locations: string[]]> {
+    for await (const lines of splitLines(this.filesByShape.read())) for (const line of lines) yield JSON.parse(line);
+  }
+
+  close(): void {
+    for (const held of [this.lines, this.checkpoint.body, this.filesByShape, this.cache]) held.close();
+  }
+
+  async inspect(
+    batch: FooterBatch,
+    run: (batch: FooterBatch) => BatchResult | Promise<BatchResult> = runBatch,
+  ): Promise<Inspected[]> {
+    const needsFetch = (file: SourceFile) => !isLocal(file.location) || file.modifiedAt === undefined;
+    const files = batch.hints && batch.files.some(needsFetch) ? await this.withFooters(batch.files) : batch.files;
+    const result = await run({ ...batch, files });
+    if (result.changed.length === 0) return [{ batch: files, result }];
+    const again = await this.withFooters(result.changed.flatMap((position) => files[position] ?? []));
+    return [
+      { batch: files, result },
+      { batch: again, result: await run({ ...batch, files: again }) },
+    ];
+  }
+
+  private async withFooters(files: SourceFile[]): Promise<SourceFile[]> {
+    const fetched: SourceFile[] = [];
+    let failure: { error: unknown } | undefined;
+    const found = await Promise.all(
+      files.map(async (file): Promise<SourceFile | undefined> => {
+        const { location } = file;
+        const cached = this.cache.get(file);
+        if (cached) return withFooter(file, file, cached);
+        try {
+          const { file: stored, footer } = await this.fetcher.fetch(location);
+          const actual = withFooter(file, stored, footer);
+          fetched.push(actual);
+          return actual;
+        } catch (error) {
+          if (error instanceof FooterError) this.faults.add(UNREADABLE, location, error.message);
+          else if (hasCode(error, "FILE_NOT_FOUND")) this.vanished.push(location);
+          else if (hasCode(error, "FILE_ARCHIVED")) this.faults.add(ARCHIVED, location, "is archived");
+          else if (hasCode(error, "ACCESS_DENIED")) this.faults.add(FORBIDDEN, location, error.problem.reason);
+          else {
+            failure ??= { error };
+            this.fetcher.abandon(error);
+          }
+          return undefined;
+        }
+      }),
+    );
+    if (failure) throw failure.error;
+    if (this.context.options.cacheFooters) this.cache.put(fetched);
+    return found.filter((file) => file !== undefined);
+  }
+
+  private keep(result: BatchResult): void {
+    this.lines.append(result.lines);
+    if (result.rowGroup) {
+      this.checkpoint.body.append(result.rowGroup.bytes);
+      this.checkpoint.layouts.push(result.rowGroup.layout);
+    }
+    this.digest.addSums(result.digest);
+    this.traits |= result.traits;
+    for (const { location, reason } of result.faults) this.faults.add(UNREADABLE, location, reason);
+    for (const { location, reason } of result.contradictions) {
+      tally(this.contradictions, location);
+      this.contradictions.columns.add(reason);
+    }
+    for (const { shape, locations } of result.shapes) {
+      const seen = this.distinct.get(shape) ?? { id: this.distinct.size, files: 0, first: locations[0] ?? "" };
+      this.distinct.set(shape, seen);
+      seen.files += locations.length;
+      for (const location of locations) if (location < seen.first) seen.first = location;
+      this.filesByShape.append(`${JSON.stringify([seen.id, locations])}\n`);
+    }
+  }
+}
+
+/** The file as it was when its footer was read. Spreading `file` here took a twentieth of a conversion on S3. */
+function withFooter(file: SourceFile, { size, etag, modifiedAt }: ListedFile, footer: Uint8Array): SourceFile {
+  const { location, partitionValues, checkOnly, restated } = file;
+  // A listing's time can be finer than a reply's, and the next sync compares with a listing.
+  const same = size === file.size && etag !== undefined && etag === file.etag;
+  const time = (same ? file.modifiedAt : undefined) ?? modifiedAt;
+  return { location, size, modifiedAt: time, etag, partitionValues, checkOnly, restated, footer };
+}

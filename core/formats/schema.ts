@@ -1,0 +1,78 @@
+import type { Bound } from "./parquet/bounds.js";
+
+/** A type as the Delta log spells it. A primitive is its name, such as `long` or `decimal(10,2)`. */
+export type DataType = string | StructType | ArrayType | MapType;
+
+export interface StructType {
+  type: "struct";
+  fields: Field[];
+}
+
+export interface ArrayType {
+  type: "array";
+  elementType: DataType;
+  containsNull: boolean;
+}
+
+export interface MapType {
+  type: "map";
+  keyType: DataType;
+  valueType: DataType;
+  valueContainsNull: boolean;
+}
+
+export interface Field {
+  name: string;
+  type: DataType;
+  nullable: boolean;
+  metadata: Record<string, unknown>;
+}
+
+/** Fields are always nullable, because Spark counts a required one as an invariant that writers must enforce. */
+export function field(name: string, type: DataType, metadata: Record<string, unknown> = {}): Field {
+  return { name, type, nullable: true, metadata };
+}
+
+export function struct(fields: Field[]): StructType {
+  return { type: "struct", fields };
+}
+
+export function arrayOf(elementType: DataType): ArrayType {
+  return { type: "array", elementType, containsNull: true };
+}
+
+export function mapOf(keyType: DataType, valueType: DataType): MapType {
+  return { type: "map", keyType, valueType, valueContainsNull: true };
+}
+
+export function decimalOf(type: DataType): { precision: number; scale: number } | undefined {
+  const match = typeof type === "string" ? /^decimal\((\d+), ?(\d+)\)$/.exec(type) : null;
+  return match ? { precision: Number(match[1]), scale: Number(match[2]) } : undefined;
+}
+
+/** Delta, Hive and Spark all match names in any letter case. */
+export function findField(fields: readonly Field[], name: string): Field | undefined {
+  const wanted = name.toLowerCase();
+  return fields.find((candidate) => candidate.name.toLowerCase() === wanted);
+}
+
+/** Every struct field at any depth, parents first. */
+export function* allFields(type: DataType): Generator<Field> {
+  if (typeof type === "string") return;
+  if (type.type === "array") yield* allFields(type.elementType);
+  else if (type.type === "map") for (const part of [type.keyType, type.valueType]) yield* allFields(part);
+  else {
+    for (const child of type.fields) {
+      yield child;
+      yield* allFields(child.type);
+    }
+  }
+}
+
+export function formatDecimal(unscaled: Bound, scale: number): string {
+  const text = String(unscaled);
+  if (scale === 0) return text;
+  const sign = text.startsWith("-") ? "-" : "";
+  const digits = text.slice(sign.length).padStart(scale + 1, "0");
+  return `${sign}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+}

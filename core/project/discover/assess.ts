@@ -1,0 +1,279 @@
+import pLimit from "p-limit";
+import { LakeshiftError, type Problem, problemOf } from "../../base/errors.js";
+import { nameOf, normalizeLocation, parentOf } from "../../base/location.js";
+import type { OnProgress } from "../../base/progress.js";
+import type { Warning } from "../../base/warnings.js";
+import { noLog } from "../../delta/segment.js";
+import { readTableLog } from "../../delta/table-log.js";
+import { quoteName } from "../../formats/hive/types.js";
+import { nameMatcher } from "../../sources/entries/collect.js";
+import { reasonFor } from "../../sources/entries/kinds.js";
+import { isIngestible } from "../../sources/entries/serde.js";
+import { discoverLocation } from "../../sources/hive/discover.js";
+import {
+  type Found,
+  type FoundTable,
+  type GlueSpec,
+  openDiscovery,
+  type PassedOverTable,
+  type SourceSpec,
+} from "../../sources/open-discovery.js";
+import { openStorage } from "../../storage/open.js";
+import type { Storage } from "../../storage/types.js";
+import { convertTable } from "../../sync/convert-table.js";
+import type { TableSettings } from "../../sync/options.js";
+import { findTableFolders, measure } from "./folders.js";
+
+const TABLES_AT_ONCE = 8;
+const NO_FILES_OF_ITS_OWN = new Set([
+  "view",
+  "link",
+  "federated",
+  "symlink",
+  "no-storage",
+  "loose",
+  "too-deep",
+  "managed",
+]);
+/** These say nothing about the table, only about this run. */
+const NOT_SURVEYED = /^(INTERNAL|NETWORK_|GLUE_|STORAGE_|CATALOG_|CREDENTIALS_|ENDPOINT_|LISTING_)|DENIED/;
+const FOLDER_REASONS: Record<string, string> = {
+  loose: "these files lie beside other tables' folders; move them into a folder of their own",
+  "too-deep": "the folders go deeper than the survey looks; survey this one by itself",
+  unknown: "its files are not Parquet, and their format could not be told",
+};
+
+/**
+ * - `ready`: converts as it is.
+ * - `setting`: converts with a setting or a repair.
+ * - `ingest`: CSV, JSON, Avro or ORC, to be loaded by an ingestion.
+ * - `rewrite`: another engine must rewrite it.
+ * - `skip`: has no data of its own.
+ * - `error`: could not be surveyed.
+ */
+export type Verdict = "ready" | "setting" | "ingest" | "rewrite" | "skip" | "error";
+
+export interface SurveyedTable {
+  id: string;
+  name: string;
+  verdict: Verdict;
+  /** Such as `parquet`, `delta`, `csv` or `view`. */
+  kind: string;
+  location?: string;
+  files?: number;
+  bytes?: number;
+  reason?: string;
+  next?: string;
+  /** The code of the refusal. */
+  code?: string;
+  warnings?: Warning[];
+  /** The manifest's `from`, for a table that could convert. */
+  from?: SourceSpec;
+  /** The settings with which it was seen to convert. Absent when a person must choose them. */
+  settings?: TableSettings;
+  reading?: PassedOverTable["reading"];
+}
+
+export interface SurveyOptions {
+  /** With no database, all of them. */
+  glue?: Omit<GlueSpec, "database" | "tables" | "pattern"> & { databases: readonly string[] };
+  /** Buckets or folders. */
+  locations?: readonly string[];
+  pattern?: string;
+  footers?: TableSettings["footers"];
+  storage?: Storage;
+  onProgress?: OnProgress;
+}
+
+/** Plans every table that it finds, and writes nothing. */
+export async function survey(options: SurveyOptions): Promise<SurveyedTable[]> {
+  const { storage = openStorage(), onProgress } = options;
+  const found = [...(await findInGlue(options, storage)), ...(await findInFolders(options, storage))];
+  const jobs = found.flatMap(({ tables, skipped, failed }) => [
+    ...tables.map((table) => () => judge(table, options.footers, storage)),
+    ...skipped.map(
+      (table) => () => (table.kind === "iceberg" ? judgeIceberg(table, options, storage) : passOver(table, storage)),
+    ),
+    ...failed.map(({ id, name, spec, problem }) => async () => ({
+      id,
+      name,
+      kind: "unknown",
+      from: spec,
+      ...refused(problem),
+    })),
+  ]);
+  let done = 0;
+  const surveyed: SurveyedTable[] = await pLimit(TABLES_AT_ONCE).map(jobs, async (job) => {
+    const table = await job();
+    onProgress?.({ subject: table.id, step: "surveying tables", done: ++done, total: jobs.length });
+    return table;
+  });
+  return withoutOverlaps(surveyed.sort((a, b) => (a.id < b.id ? -1 : 1)));
+}
+
+async function findInGlue({ glue, pattern }: SurveyOptions, storage: Storage): Promise<Found[]> {
+  if (!glue) return [];
+  const { databases, ...settings } = glue;
+  const { openGlue } = await import("../../catalogs/glue.js");
+  const names = databases.length > 0 ? databases : await openGlue(settings).listDatabases();
+  return pLimit(TABLES_AT_ONCE).map([...new Set(names)], (database) =>
+    openDiscovery({ glue: { ...settings, database, pattern } }, { storage })
+      .discover()
+      .catch((error): Found => {
+        // Among all of an account's databases, one that is closed to the caller should not hide the others.
+        if (databases.length > 0) throw error;
+        const id = `glue:${database}`;
+        return {
+          tables: [],
+          skipped: [],
+          failed: [{ id, name: database, spec: { glue: { database } }, problem: problemOf(error, id) }],
+        };
+      }),
+  );
+}
+
+async function findInFolders({ locations = [], pattern }: SurveyOptions, storage: Storage): Promise<Found[]> {
+  const matches = nameMatcher(pattern || "*");
+  const found: Found[] = [];
+  for (const top of new Set(locations.map((location) => normalizeLocation(location)))) {
+    const folders = await findTableFolders(top, storage);
+    if (folders.length === 0) {
+      throw new LakeshiftError({
+        code: "SOURCE_NOT_FOUND",
+        subject: top,
+        reason: "there are no data files here",
+        next: "Check the path.",
+      });
+    }
+    for (const { location, kind, files } of folders.filter((it) => matches(nameOf(it.location)))) {
+      if (kind === "parquet" || kind === "delta") found.push(discoverLocation({ location }));
+      else {
+        const reason = FOLDER_REASONS[kind] ?? reasonFor(kind);
+        const size = files && { files: files.length, bytes: files.reduce((sum, file) => sum + file.size, 0) };
+        found.push({
+          tables: [],
+          failed: [],
+          skipped: [{ id: location, name: nameOf(location), kind, location, reason, ...size }],
+        });
+      }
+    }
+  }
+  return found;
+}
+
+async function judge(table: FoundTable, footers: TableSettings["footers"], storage: Storage): Promise<SurveyedTable> {
+  const { id, name, location, spec } = table;
+  const kind = table.iceberg ? "iceberg" : "parquet";
+  const known = { id, name, location, kind, from: "location" in spec ? { location } : spec };
+  const plan = async (settings: TableSettings) => {
+    const result = await convertTable({
+      ...table,
+      ...settings,
+      footers: table.columns ? footers : undefined,
+      storage,
+      dryRun: true,
+    });
+    const { total, warnings, phase } = result.plan ?? {};
+    return {
+      ...known,
+      kind: phase === "foreign" ? "delta" : kind,
+      files: total?.files,
+      bytes: total?.bytes,
+      warnings,
+      settings,
+    };
+  };
+  try {
+    const planned = await plan({});
+    // Without a catalog nothing says whether such folders' names are values, which the table would then lack.
+    const unnamed = "location" in spec && planned.warnings?.find(({ code }) => code === "FILES_IN_SUBFOLDERS");
+    if (!unnamed) return { ...planned, verdict: "ready" };
+    const next = "Declare `partitionBy` if the folders' names are values; if they are not, list it as it is.";
+    const reason = "its files lie in folders that name no column";
+    return {
+      ...planned,
+      verdict: "setting",
+      code: unnamed.code,
+      reason,
+      next,
+      settings: undefined,
+      warnings: undefined,
+    };
+  } catch (error) {
+    const refusal = refused(problemOf(error, id));
+    if (refusal.code === "TABLE_OWNED") return { ...known, ...(await judgeManaged(location, storage)) };
+    if (refusal.code === "SOURCE_EMPTY") {
+      const allowed = await plan({ allowEmpty: true }).catch(() => undefined);
+      if (allowed) return { ...allowed, ...refusal };
+    }
+    return { ...known, ...(await measure(location, storage).catch(() => ({}))), ...refusal };
+  }
+}
+
+/** It stays listed, or a manifest that is written anew would take it out of its stack. */
+async function judgeManaged(location: string, storage: Storage): Promise<Omit<SurveyedTable, "id" | "name" | "kind">> {
+  const { live, state, phase } = (await readTableLog(storage, location)) ?? noLog(location);
+  const message = `The stack ${state?.manager?.stack} has converted it. If its entry there has settings, keep them.`;
+  return {
+    verdict: "ready",
+    files: live.files,
+    bytes: live.bytes,
+    settings: phase === "cutover" ? { cutover: true } : {},
+    warnings: [{ code: "ALREADY_MANAGED", message }],
+  };
+}
+
+/** A Glue source passes over an Iceberg table, which takes an entry of its own. */
+async function judgeIceberg(table: PassedOverTable, { glue }: SurveyOptions, storage: Storage): Promise<SurveyedTable> {
+  const { id, name, location } = table;
+  const database = /^glue:(?:\d+:)?(.*)$/s.exec(id)?.[1]?.slice(0, -name.length - 1);
+  const iceberg =
+    database === undefined
+      ? { location: id }
+      : {
+          catalog: { glue: { region: glue?.region, catalogId: glue?.catalogId } },
+          table: `${quoteName(database)}.${quoteName(name)}`,
+        };
+  try {
+    const { tables } = await openDiscovery({ iceberg }, { storage }).discover();
+    return { ...(await judge(tables[0] as FoundTable, undefined, storage)), id };
+  } catch (error) {
+    const size = location && (await measure(location, storage).catch(() => ({})));
+    return { id, name, location, kind: "iceberg", ...size, ...refused(problemOf(error, id)) };
+  }
+}
+
+function refused({ code, reason, next, files: [first] = [] }: Problem) {
+  const verdict: Verdict = NOT_SURVEYED.test(code) ? "error" : "setting";
+  return { verdict, code, next, reason: first ? `${reason}, such as ${first.location} (${first.reason})` : reason };
+}
+
+async function passOver(table: PassedOverTable, storage: Storage): Promise<SurveyedTable> {
+  const { kind, location } = table;
+  if (NO_FILES_OF_ITS_OWN.has(kind)) return { ...table, verdict: "skip" };
+  const verdict = isIngestible(kind) ? "ingest" : "rewrite";
+  return { ...table, verdict, ...(location && (await measure(location, storage).catch(() => ({})))) };
+}
+
+/** A folder holds one Delta table. Of two on one folder the first stays, and of nested ones the inner. */
+function withoutOverlaps(tables: SurveyedTable[]): SurveyedTable[] {
+  const holders = new Map<string, string>();
+  const convertible = tables.filter(({ settings }) => settings);
+  for (const table of convertible.sort((a, b) => `${b.location}`.length - `${a.location}`.length)) {
+    const holder = holders.get(`${table.location}`);
+    if (holder === undefined) {
+      for (let folder = `${table.location}`; folder.includes("/"); folder = parentOf(folder))
+        holders.set(folder, table.id);
+      continue;
+    }
+    const reason = `its folder is, or holds, that of ${holder}`;
+    Object.assign(table, {
+      verdict: "setting",
+      settings: undefined,
+      code: "LOCATIONS_OVERLAP",
+      reason,
+      next: "Convert only one of them.",
+    });
+  }
+  return tables;
+}

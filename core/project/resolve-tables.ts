@@ -1,0 +1,105 @@
+import pLimit from "p-limit";
+import { LakeshiftError } from "../base/errors.js";
+import { nameOf } from "../base/location.js";
+import type { Connections } from "../catalogs/connections.js";
+import type { SkippedTable } from "../sources/types.js";
+import { checkConflicts } from "../sync/overlaps.js";
+import { isFullName, type ResolvedTable, resolveTable } from "./declared-table.js";
+import { type Discovered, holdTakenNames, keepTables, listManaged, notePreviousNames } from "./kept-tables.js";
+import { invalid } from "./manifest/document.js";
+import { type Entry, entriesOf, type LoadedManifest } from "./manifest/load.js";
+import type { TableEntry } from "./manifest/table-schema.js";
+import type { Sources } from "./sources.js";
+import { discoverSources } from "./sources.js";
+
+const DISCOVERIES_AT_ONCE = 8;
+
+/** Every table that the stack should hold. It throws rather than leave one out, since Pulumi would delete that. */
+export async function resolveTables(
+  manifests: readonly LoadedManifest[],
+  stack: string,
+  connections: Connections,
+): Promise<{ tables: ResolvedTable[]; skipped: SkippedTable[] }> {
+  const entries = entriesOf(manifests, "tables");
+  const removals = new Set(manifests.flatMap(({ value }) => value.remove ?? []).map((name) => name.toLowerCase()));
+  const isRemoved = (...names: string[]) => names.some((name) => removals.has(name.toLowerCase()));
+
+  const [discovered, managed] = await Promise.all([
+    pLimit(DISCOVERIES_AT_ONCE).map(entries, (entry) => discover(entry, connections)),
+    listManaged(entries, stack, connections),
+  ]);
+  const staying = managed.filter(({ manager, name, source = name }) => !isRemoved(manager.resource, source, name));
+  const tables = (await keepTables(discovered, staying, connections)).filter(
+    ({ resource, declared }) => !isRemoved(resource, declared.source, declared.to),
+  );
+  refuseTwins(tables, discovered);
+  const located = tables.filter(({ declared }) => declared.location !== "");
+  checkConflicts(
+    located.map(({ declared, found }) => ({
+      id: declared.source,
+      location: declared.location,
+      to: "table" in found ? declared.to : undefined,
+    })),
+  );
+  notePreviousNames(located, tables, managed);
+  holdTakenNames(tables, staying);
+
+  const sources = new Set(tables.map(({ declared }) => declared.source));
+  return { tables, skipped: discovered.flatMap(({ skipped }) => skipped).filter(({ id }) => !sources.has(id)) };
+}
+
+async function discover(entry: Entry<TableEntry>, connections: Connections): Promise<Discovered> {
+  const { from, to, id, rename } = entry.value;
+  let sources: Sources;
+  try {
+    sources = await discoverSources(connections, from, entry.catalog);
+  } catch (error) {
+    if (!(error instanceof LakeshiftError)) throw error;
+    const only = onlySourceOf(from);
+    if (only)
+      return { entry, tables: [resolveTable(entry, { ...only, spec: from, problem: error.problem })], skipped: [] };
+    const placed = new LakeshiftError({ ...error.problem, subject: `${entry.place}: ${error.problem.subject}` });
+    if (error.code === "SOURCE_NOT_FOUND") return { entry, tables: [], skipped: [], missing: placed };
+    throw placed;
+  }
+  const tables = [...sources.tables, ...sources.failed].map((source) => resolveTable(entry, source));
+  if (tables.length > 1 && (id !== undefined || isFullName(to))) {
+    const reason = `this entry finds ${tables.length} tables, but its ${id === undefined ? "to" : "id"} names one`;
+    throw invalid(entry.place, reason, "Narrow `from` to one table, or use `to: catalog.schema` without `id`.");
+  }
+  if (rename && isFullName(to)) {
+    throw invalid(entry.place, "rename has no effect beside a full name in to", "Use `to: catalog.schema`.");
+  }
+  const names = new Set(
+    [...sources.tables, ...sources.failed, ...sources.skipped].map(({ name }) => name.toLowerCase()),
+  );
+  const idle = Object.keys(rename ?? {}).filter((name) => !names.has(name.toLowerCase()));
+  const note = (reason: string) => ({ id: entry.place, name: entry.place, reason });
+  if (names.size === 0) return { entry, tables, skipped: [note("this entry matches no source table")] };
+  const notes = idle.length > 0 ? [note(`rename names ${idle.join(", ")}, which this entry does not find`)] : [];
+  return { entry, tables, skipped: [...sources.skipped, ...notes] };
+}
+
+/** An Iceberg entry's one table, when it can be named without being read. Its failure then stops no other table. */
+function onlySourceOf({ iceberg }: TableEntry["from"]): { id: string; name: string } | undefined {
+  const { table, location } = iceberg ?? {};
+  if (table) return { id: `iceberg:${table}`, name: table.slice(table.lastIndexOf(".") + 1) };
+  return location && !/\.json(\.gz)?$/.test(location) ? { id: location, name: nameOf(location) } : undefined;
+}
+
+function refuseTwins(tables: readonly ResolvedTable[], discovered: readonly Discovered[]): void {
+  const seen = new Set<string>();
+  for (const { resource } of tables) {
+    if (!seen.has(resource)) {
+      seen.add(resource);
+      continue;
+    }
+    const holders = discovered.filter((it) => it.tables.some((table) => table.resource === resource));
+    throw new LakeshiftError({
+      code: "SOURCE_DECLARED_TWICE",
+      subject: resource,
+      reason: `this table is declared twice, at ${holders.map(({ entry }) => entry.place).join(" and ")}`,
+      next: "Delete one entry, or narrow its pattern. In a glob, !(name) matches all other names.",
+    });
+  }
+}

@@ -1,0 +1,93 @@
+import { Faults } from "../base/faults.js";
+import type { PartitionValues } from "../delta/actions.js";
+import { MAPPING_MODE, PHYSICAL_NAME } from "../delta/protocol.js";
+import { byName } from "../delta/schema/merge.js";
+import { accountedFor, loggedColumns, type TableLog } from "../delta/table-log.js";
+import { partitionValue } from "../formats/hive/partition-values.js";
+import { formatHiveType } from "../formats/hive/types.js";
+import { readSource } from "../sources/open.js";
+import type { Hindsight } from "../sources/table-source.js";
+import type { TableContext } from "../sync/context.js";
+import type { Finding } from "./findings.js";
+
+/** Compares a log with its source. It returns the test for each live entry, and reports the rest to `findings`. */
+export async function compareWithSource(
+  context: TableContext,
+  log: TableLog,
+  findings: Finding[],
+  { isObsolete }: Partial<Hindsight> = {},
+): Promise<(location: string, values: PartitionValues) => Finding | undefined> {
+  const { live, snapshot, state } = log;
+  const [partitions] = loggedColumns(log);
+  const mapped = (snapshot.metadata.configuration[MAPPING_MODE] ?? "none") !== "none";
+  const timeZone = context.options.timeZone ?? state?.timeZone;
+  // Once Delta writers have the table, it rightly holds files that the source does not.
+  const mirrors = log.phase === "foreign" ? snapshot.version === 0 && !mapped : !log.changedByOthers;
+  const faults = new Faults();
+  const isKnown = accountedFor(log);
+  const ignore = (file: Parameters<typeof isKnown>[0]) => live.indexOf(file.location) < 0 && isKnown(file);
+  const source = await readSource(context, { faults, timeZone, loggedPartitions: partitions, isObsolete, ignore }, log);
+
+  const expected = new Map<number, PartitionValues>();
+  const partitionOf = new Int32Array(live.files).fill(-1);
+  const missing: Finding[] = [];
+  for await (const batch of source.files()) {
+    for (const file of batch) {
+      const { location, partitionValues } = file;
+      const index = live.indexOf(location);
+      if (index >= 0) {
+        partitionOf[index] = live.partitionIds.idOf(partitionValues);
+        expected.set(partitionOf[index], partitionValues);
+      } else if (!ignore(file)) {
+        missing.push({
+          code: "FILE_NOT_IN_LOG",
+          location,
+          message: "is in the source, and its rows are not in the table",
+        });
+      }
+    }
+  }
+  const hindsight = await source.finish();
+  if (hindsight.isObsolete !== isObsolete) return compareWithSource(context, log, findings, hindsight);
+  for (const finding of missing) findings.push(finding);
+  for (const { location, reason } of faults.files) {
+    if (mirrors || live.indexOf(location) < 0)
+      findings.push({
+        code: "SOURCE_FILE_REFUSED",
+        location,
+        message: `is in the source and could not be converted: it ${reason}`,
+      });
+  }
+
+  const sourceColumns = [...(source.described?.schema.fields ?? source.declared ?? []), ...source.partitionFields()];
+  const logged = byName(snapshot.schema.fields);
+  for (const { name, type } of mirrors ? byName(sourceColumns).values() : []) {
+    const actual = logged.get(name.toLowerCase());
+    const [wanted, found] = [formatHiveType(type), actual && formatHiveType(actual.type)];
+    if (wanted.toLowerCase() === found?.toLowerCase()) continue;
+    const message = `the source has the column ${name} as ${wanted}, and the log ${found ? `as ${found}` : "lacks it"}`;
+    findings.push({ code: "SCHEMA_WRONG", location: context.root, message });
+  }
+
+  const refused = new Set(faults.files.map(({ location }) => location));
+  return (location, values) => {
+    const wanted = expected.get(partitionOf[live.indexOf(location)] ?? -1);
+    if (!wanted && mirrors && !refused.has(location)) {
+      return { code: "FILE_NOT_IN_SOURCE", location, message: "is in the table, and the source does not read it" };
+    }
+    for (const { name, type, metadata } of partitions) {
+      const key = String((mapped && metadata[PHYSICAL_NAME]) || name);
+      const text = values[key];
+      const value =
+        text === undefined || (text ?? "").startsWith("__HIVE")
+          ? undefined
+          : partitionValue(text, String(type), timeZone ?? "UTC");
+      const right = wanted?.[name] === undefined ? wanted?.[key] : wanted[name];
+      const short = String(type).startsWith("decimal") && value !== text;
+      if (type === "binary" || (value !== undefined && !short && (right === undefined || right === value))) continue;
+      const message = `is logged with ${name}=${text}${right === undefined ? ", which readers cannot take" : `, and the source has ${right}`}`;
+      return { code: "PARTITION_VALUE_WRONG", location, message };
+    }
+    return undefined;
+  };
+}

@@ -1,0 +1,124 @@
+import { KeyTable } from "../base/key-table.js";
+import { mapAhead } from "../base/streams.js";
+import { sameColumns } from "../catalogs/columns.js";
+import { vectorId } from "../delta/actions.js";
+import { featuresNeeded, readerFeatures } from "../delta/protocol.js";
+import { noLog } from "../delta/segment.js";
+import { replayFiles } from "../delta/snapshot.js";
+import type { Phase } from "../delta/table-log.js";
+import { readTableLog, type TableLog } from "../delta/table-log.js";
+import type { SourceTable } from "../sources/types.js";
+import { isSelective, type TableContext, tableContext } from "../sync/context.js";
+import type { ConvertTableOptions, TableSettings } from "../sync/options.js";
+import { FileCheck } from "./file-check.js";
+import type { Finding } from "./findings.js";
+import { compareWithSource } from "./source-check.js";
+
+const FOOTERS_AT_ONCE = 256;
+const FILES_READ_AT_ONCE = 8;
+
+/** Describe the source as you did for the conversion. */
+export interface VerifyOptions
+  extends SourceTable,
+    Pick<TableSettings, "timeZone" | "exclude" | "columnTypes">,
+    Pick<ConvertTableOptions, "to" | "catalog" | "files" | "storage" | "onProgress"> {
+  /** Also reads the data, and checks every logged bound and null count against it. Default: false. */
+  deep?: boolean;
+}
+
+export interface VerifyResult {
+  location: string;
+  version: number;
+  phase: Phase;
+  /** True when there are no findings. */
+  ok: boolean;
+  files: number;
+  /** By the files' own footers. */
+  rows: number;
+  findings: Finding[];
+  /** What was not checked, and why. */
+  unchecked: string[];
+}
+
+/** Checks a Delta log, whoever wrote it, against the source, the files and the catalog entry. It writes nothing. */
+export async function verify(options: VerifyOptions): Promise<VerifyResult> {
+  const context = tableContext(options);
+  const { storage, root, id } = context;
+  const log = (await readTableLog(storage, root)) ?? noLog(root);
+  const { snapshot, phase, live } = log;
+  const findings = [...checkProtocol(log), ...(await checkSpellings(log)), ...(await checkEntry(context, log))];
+  const blind = log.state?.selective === true && !isSelective(options);
+  const unchecked = [
+    ...(blind
+      ? ["the source: the table was converted with registered partitions or exclusions, and none were given"]
+      : []),
+    ...(options.to === undefined ? ["the catalog entry: no name was given"] : []),
+    ...(options.deep ? [] : ["bounds and null counts: they need a deep check"]),
+  ];
+  const checkAgainstSource = blind ? undefined : await compareWithSource(context, log, findings);
+
+  const check = new FileCheck(storage, log, options.deep === true);
+  async function* entries() {
+    for await (const batch of replayFiles(snapshot, { stats: true })) {
+      for (const { location, add } of batch) if (add) yield { location, add };
+    }
+  }
+  let rows = 0;
+  let done = 0;
+  const results = mapAhead(
+    entries(),
+    options.deep ? FILES_READ_AT_ONCE : FOOTERS_AT_ONCE,
+    async ({ location, add }) => {
+      const result = await check.check(location, add);
+      const isGone = result.findings.some(({ code }) => code === "FILE_MISSING");
+      const finding = isGone ? undefined : checkAgainstSource?.(location, add.partitionValues);
+      return { ...result, findings: finding ? [finding, ...result.findings] : result.findings };
+    },
+  );
+  for await (const result of results) {
+    rows += result.rows;
+    findings.push(...result.findings);
+    options.onProgress?.({ subject: id, step: "checking files", done: ++done, total: live.files });
+  }
+  findings.sort((a, b) => (a.location < b.location ? -1 : Number(a.location > b.location)));
+  const { version } = snapshot;
+  return { location: root, version, phase, ok: findings.length === 0, files: live.files, rows, findings, unchecked };
+}
+
+function checkProtocol({ snapshot: { root, schema, protocol } }: TableLog): Finding[] {
+  const lacksFeature =
+    featuresNeeded(schema).includes("timestampNtz") && !readerFeatures(protocol).includes("timestampNtz");
+  const message =
+    "the schema has a timestamp_ntz column, and the protocol lacks timestampNtz, so most readers refuse the table";
+  return lacksFeature ? [{ code: "PROTOCOL_WRONG", location: root, message }] : [];
+}
+
+/** delta-rs removes some paths under its own spelling, and then goes on reading the files. */
+async function checkSpellings({ snapshot, removedByOthers }: TableLog): Promise<Finding[]> {
+  if (removedByOthers.size === 0) return [];
+  const [added, removed] = [new KeyTable(), new KeyTable()];
+  const findings: Finding[] = [];
+  for await (const batch of replayFiles(snapshot, { tombstones: true, bySpelling: true })) {
+    for (const { location, add, remove } of batch) {
+      const key = location + vectorId((add ?? remove)?.deletionVector);
+      if (!(add ? added : removed).add(key) || (add ? removed : added).indexOf(key) < 0) continue;
+      const message = "was removed under another spelling of its path, so some readers still give its rows";
+      findings.push({ code: "FILE_HALF_REMOVED", location, message });
+    }
+  }
+  return findings;
+}
+
+async function checkEntry(
+  { options: { to, catalog }, root }: TableContext,
+  { snapshot }: TableLog,
+): Promise<Finding[]> {
+  if (to === undefined) return [];
+  const { catalogFor } = await import("../catalogs/open.js");
+  const entry = await catalogFor(root, catalog).getTable(to.toLowerCase());
+  const wrong = (message: string) => [{ code: "CATALOG_ENTRY_WRONG", location: root, message }];
+  if (!entry) return wrong(`the catalog has no table ${to}`);
+  if (entry.location !== root) return wrong(`the catalog's ${to} is at ${entry.location || "no location"}`);
+  const logged = { schema: snapshot.schema, partitionBy: snapshot.metadata.partitionColumns };
+  return sameColumns(entry, logged) ? [] : wrong(`the catalog's ${to} has other columns or partitions than the log`);
+}

@@ -1,0 +1,200 @@
+import { LakeshiftError } from "../base/errors.js";
+import { sameColumns } from "../catalogs/columns.js";
+import { flatten, union, without } from "../catalogs/grants.js";
+import { normalizeTableName } from "../catalogs/names.js";
+import {
+  type Catalog,
+  type CatalogEntry,
+  EXTERNAL_DELTA,
+  type Grants,
+  type RegistrationChange,
+  type RegistrationDrift,
+  type RegistrationPlan,
+  type TableDefinition,
+} from "../catalogs/types.js";
+import type { Manager } from "../delta/state.js";
+import type { StructType } from "../formats/schema.js";
+import type { Storage } from "../storage/types.js";
+import { type Keepsake, loadKeepsake } from "./entry-backup.js";
+import { decodeTags, encodeTags, isTag, managerOf } from "./tags.js";
+
+/** The catalog entry that a table should have. */
+export interface WantedEntry {
+  /** `catalog.schema.table`. */
+  name: string;
+  location: string;
+  /** The log's. */
+  schema: StructType;
+  partitionBy: readonly string[];
+  /** Default: the entry's comment is left as it is. */
+  comment?: string;
+  properties?: Readonly<Record<string, string>>;
+  grants?: Grants;
+  owner?: string;
+  manager?: Manager;
+  /** The source's id, recorded so that the entry can be traced to it once the source is gone. */
+  source?: string;
+  takeOver?: boolean;
+  /** The name under which the table was last registered, whether or not it differs. */
+  previousName?: string;
+}
+
+/** The plan, with what it takes to carry it out. */
+export interface Steps {
+  plan: RegistrationPlan;
+  table: TableDefinition;
+  /** The entry as it is, under the wanted name or the previous one. */
+  entry?: CatalogEntry;
+  /** Our entry under the previous name, when the wanted name exists as well. */
+  leftover?: CatalogEntry;
+  keepsake?: Keepsake;
+  /** Whether the entry's columns, comment or properties differ. */
+  redefine: boolean;
+  /** The grants that the entry has now, and those that it must end with. */
+  held: Grants;
+  grants: Grants;
+  owner?: string;
+}
+
+export async function planSteps(catalog: Catalog, wanted: WantedEntry, storage: Storage): Promise<Steps> {
+  const name = normalizeTableName(wanted.name);
+  const [abilities, named, previous, keepsake] = await Promise.all([
+    catalog.abilities(),
+    catalog.getTable(name),
+    previousEntry(catalog, wanted, name),
+    loadKeepsake(storage, wanted.location),
+  ]);
+  const conflict = named && conflictWith(named, wanted);
+  if (conflict) throw conflict;
+  if (wanted.owner !== undefined && !abilities.owner) throw ownerUnsupported(name);
+
+  const entry = named ?? previous;
+  const before = entry ?? keepsake;
+  const tags = decodeTags(before ?? { name, properties: {} });
+  const held = entry ? await catalog.getGrants(entry.name) : {};
+  const leftover = named && previous;
+  const inherited = leftover ? without(await catalog.getGrants(leftover.name), decodeTags(leftover).grants) : {};
+  const saved = keepsake ? without(keepsake.grants, decodeTags(keepsake).grants) : {};
+  // A grant that someone else made first stays theirs, also when the manifest asks for the same.
+  const theirs = union(without(held, tags.grants), saved, inherited);
+  const ours = without(wanted.grants ?? {}, theirs);
+
+  const kept = Object.entries(before?.properties ?? {}).filter(
+    ([key]) => !isTag(key) && !tags.properties.includes(key),
+  );
+  const table: TableDefinition = {
+    name,
+    location: wanted.location,
+    schema: wanted.schema,
+    partitionBy: [...wanted.partitionBy],
+    comment: (wanted.comment ?? before?.comment) || undefined,
+    properties: {
+      ...Object.fromEntries(kept),
+      ...wanted.properties,
+      ...encodeTags({
+        manager: wanted.manager,
+        source: wanted.source,
+        grants: ours,
+        properties: Object.keys(wanted.properties ?? {}),
+      }),
+    },
+  };
+  const grants = union(theirs, ours);
+  const owner = wanted.owner ?? (abilities.owner ? (keepsake?.owner ?? entry?.owner) : undefined);
+
+  const changes: RegistrationChange[] = [];
+  const change = (kind: RegistrationChange["kind"], description: string) => changes.push({ kind, description });
+  if (previous) change("name", named ? `drop the old entry ${previous.name}` : `rename from ${previous.name}`);
+  if (keepsake) change("restore", `restore what ${keepsake.name} held before an interrupted run dropped it`);
+  const redefinitions = entry ? differences(entry, table, abilities.comment) : [];
+  changes.push(...redefinitions);
+  if (entry && redefinitions.length > 0 && !abilities.update) {
+    refuseToLosePolicies(entry);
+    change("recreate", "drop the entry and create it again with its grants, as this catalog cannot change it in place");
+  }
+  for (const [who, privilege] of flatten(without(grants, held))) change("grant", `grant ${privilege} to ${who}`);
+  for (const [who, privilege] of flatten(without(held, grants))) change("revoke", `revoke ${privilege} from ${who}`);
+  if (owner !== undefined && owner.toLowerCase() !== entry?.owner?.toLowerCase()) change("owner", `owner ${owner}`);
+
+  const drift: RegistrationDrift[] = [];
+  if (!before && wanted.previousName !== undefined) {
+    drift.push({ kind: "dropped", description: `${wanted.previousName} was dropped or renamed` });
+  }
+  for (const [who, privilege] of entry && !keepsake ? flatten(without(tags.grants, held)) : []) {
+    drift.push({ kind: "grants", description: `${privilege} was revoked from ${who}` });
+  }
+
+  const action = !entry ? "create" : changes.length > 0 ? "update" : "none";
+  const plan: RegistrationPlan = { action, changes, drift };
+  return { plan, table, entry, leftover, keepsake, redefine: redefinitions.length > 0, held, grants, owner };
+}
+
+/** The entry under the previous name, unless it has since become someone else's. */
+async function previousEntry(catalog: Catalog, wanted: WantedEntry, name: string): Promise<CatalogEntry | undefined> {
+  const previousName = normalizeTableName(wanted.previousName ?? name);
+  const entry = previousName === name ? undefined : await catalog.getTable(previousName);
+  if (!entry || conflictWith(entry, wanted)) return undefined;
+  return wanted.manager && !managerOf(entry) ? undefined : entry;
+}
+
+export function conflictWith(
+  entry: CatalogEntry,
+  wanted: Pick<WantedEntry, "location" | "manager" | "takeOver">,
+): LakeshiftError | undefined {
+  if (entry.location !== wanted.location || entry.kind !== EXTERNAL_DELTA) {
+    const where = entry.location ? ` at ${entry.location}` : "";
+    return new LakeshiftError({
+      code: "CATALOG_CONFLICT",
+      subject: entry.name,
+      reason: `the name belongs to another table (${entry.kind}${where}), not to the Delta table at ${wanted.location}`,
+      next: "Choose another target, or drop that entry if it is no longer needed.",
+    });
+  }
+  const manager = managerOf(entry);
+  if (!manager || manager.stack === wanted.manager?.stack || wanted.takeOver) return undefined;
+  return new LakeshiftError({
+    code: "CATALOG_ENTRY_OWNED",
+    subject: entry.name,
+    reason: `the stack ${manager.stack} manages this entry`,
+    next: "Change it through that stack, or take it with `takeOver: true`.",
+  });
+}
+
+function differences(entry: CatalogEntry, table: TableDefinition, withComment: boolean): RegistrationChange[] {
+  const changes: RegistrationChange[] = [];
+  if (!sameColumns(entry, table))
+    changes.push({ kind: "columns", description: "bring the columns in line with the log" });
+  if (withComment && entry.comment !== table.comment) changes.push({ kind: "comment", description: "set the comment" });
+  const keys = Object.keys({ ...entry.properties, ...table.properties })
+    .filter((key) => entry.properties[key] !== table.properties[key])
+    .sort();
+  for (const key of keys.filter((candidate) => !isTag(candidate))) {
+    changes.push({
+      kind: "property",
+      description: `${key in table.properties ? "set" : "remove"} the property ${key}`,
+    });
+  }
+  const [from, to] = [managerOf(entry), managerOf(table)].map((it) => it && `${it.resource} of ${it.stack}`);
+  if (from !== to) changes.push({ kind: "manager", description: `adopt the entry${from ? ` from ${from}` : ""}` });
+  else if (keys.some(isTag)) changes.push({ kind: "property", description: "update lakeshift's tags" });
+  return changes;
+}
+
+export function refuseToLosePolicies(entry: CatalogEntry): void {
+  if (!entry.hasPolicies) return;
+  throw new LakeshiftError({
+    code: "CATALOG_POLICIES_AT_RISK",
+    subject: entry.name,
+    reason: "this change drops the entry and creates it again, which would lose its row filter or column masks",
+    next: "Set `warehouseId` and keep the table in its catalog, so that it is changed in place.",
+  });
+}
+
+function ownerUnsupported(name: string): LakeshiftError {
+  return new LakeshiftError({
+    code: "CATALOG_OWNER_UNSUPPORTED",
+    subject: name,
+    reason: "this catalog has no way to change a table's owner",
+    next: "Take `owner` out of the table's settings.",
+  });
+}

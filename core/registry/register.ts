@@ -1,0 +1,170 @@
+import { hasCode, LakeshiftError } from "../base/errors.js";
+import { flatten, isEmpty, without } from "../catalogs/grants.js";
+import { LocationTakenError, normalizeTableName } from "../catalogs/names.js";
+import type { Catalog, CatalogEntry, Grants, RegistrationDrift, RegistrationPlan } from "../catalogs/types.js";
+import type { Manager } from "../delta/state.js";
+import type { Storage } from "../storage/types.js";
+import { deleteKeepsake, saveKeepsake } from "./entry-backup.js";
+import { conflictWith, planSteps, refuseToLosePolicies, type Steps, type WantedEntry } from "./plan.js";
+import { decodeTags, managerOf, withoutLogSettings } from "./tags.js";
+
+export type { WantedEntry };
+
+const TRIES = 6;
+
+/** An entry as its managing resource remembers it. */
+export type RegisteredEntry = Pick<WantedEntry, "name" | "location" | "manager">;
+
+export interface ManagedEntry {
+  name: string;
+  location: string;
+  manager: Manager;
+  source?: string;
+  /** Those that lakeshift made. */
+  grants: Grants;
+}
+
+/** Reads only. It throws on a conflict, and on a missing permission or setting that the catalog can foresee. */
+export async function planRegistration(
+  catalog: Catalog,
+  wanted: WantedEntry,
+  storage: Storage,
+): Promise<RegistrationPlan> {
+  const steps = await planSteps(catalog, wanted, storage);
+  if (steps.plan.action !== "none") await catalog.preflight?.(steps.table, mayCreate(steps));
+  return steps.plan;
+}
+
+/** Brings the entry in line, reads it back, and returns the plan that it carried out. The log must exist by now. */
+export async function register(catalog: Catalog, wanted: WantedEntry, storage: Storage): Promise<RegistrationPlan> {
+  let first: RegistrationPlan | undefined;
+  let { previousName } = wanted;
+  for (let attempt = 1; ; attempt++) {
+    try {
+      const steps = await planSteps(catalog, { ...wanted, previousName }, storage);
+      first ??= steps.plan;
+      if (steps.plan.action === "none") return first;
+      await catalog.preflight?.(steps.table, mayCreate(steps));
+      await apply(catalog, steps, storage);
+      await readBack(catalog, wanted, storage);
+      return first;
+    } catch (error) {
+      if (attempt === TRIES) throw error;
+      if (hasCode(error, "CATALOG_ENTRY_CHANGED")) continue;
+      // Syncing from the log can itself undo a property, which a second pass sets again.
+      if (attempt === 1 && hasCode(error, "CATALOG_MISMATCH") && (await catalog.abilities()).update) continue;
+      // The table is in the way under an older name, which its resource has forgotten.
+      const holder = error instanceof LocationTakenError && (await ourEntryAmong(catalog, error.holders, wanted));
+      if (!holder || holder.name === previousName) throw error;
+      previousName = holder.name;
+    }
+  }
+}
+
+/** Drops the entry and says whether it did. One that has moved or has another manager is left alone. */
+export async function unregister(catalog: Catalog, registered: RegisteredEntry): Promise<boolean> {
+  const entry = await catalog.getTable(normalizeTableName(registered.name));
+  if (!entry || conflictWith(entry, registered) || !sameManager(managerOf(entry), registered.manager)) return false;
+  await catalog.dropTable(entry);
+  return true;
+}
+
+/** What others did to an entry since it was registered. Unlike a plan, it reports a conflict instead of throwing. */
+export async function findEntryDrift(catalog: Catalog, registered: RegisteredEntry): Promise<RegistrationDrift[]> {
+  const name = normalizeTableName(registered.name);
+  const entry = await catalog.getTable(name);
+  if (!entry) return [{ kind: "dropped", description: `${name} was dropped or renamed` }];
+  if (entry.location !== registered.location) {
+    return [{ kind: "moved", description: `${name} now points at ${entry.location || "no location"}` }];
+  }
+  const { manager, grants } = decodeTags(entry);
+  if (!sameManager(manager, registered.manager)) {
+    const holder = manager ? `${manager.resource} of ${manager.stack}` : "no stack";
+    return [{ kind: "taken", description: `${name} is now managed by ${holder}` }];
+  }
+  const lost = isEmpty(grants) ? [] : flatten(without(grants, await catalog.getGrants(name)));
+  return lost.map(([who, privilege]) => ({ kind: "grants", description: `${privilege} was revoked from ${who}` }));
+}
+
+/** The stack's entries in the given scopes, each `catalog` or `catalog.schema`. */
+export async function listManagedEntries(
+  catalog: Catalog,
+  stack: string,
+  scopes: readonly string[],
+): Promise<ManagedEntry[]> {
+  const found = new Map<string, ManagedEntry>();
+  for (const scope of new Set(scopes.map((it) => it.toLowerCase()))) {
+    for (const entry of await catalog.listTables(scope)) {
+      const manager = managerOf(entry);
+      if (manager?.stack !== stack) continue;
+      const { source, grants } = decodeTags(entry);
+      found.set(entry.name, { name: entry.name, location: entry.location, manager, source, grants });
+    }
+  }
+  return [...found.values()];
+}
+
+function mayCreate({ plan, entry, table }: Steps): boolean {
+  return entry?.name !== table.name || plan.changes.some(({ kind }) => kind === "recreate");
+}
+
+/** Revoking comes before the tags change and granting after, so at every moment the tags cover all of our grants. */
+async function apply(catalog: Catalog, steps: Steps, storage: Storage): Promise<void> {
+  const { table, grants, owner, leftover } = steps;
+  let { entry, held, keepsake } = steps;
+  const remove = without(held, grants);
+  if (entry && !isEmpty(remove)) await catalog.changeGrants(entry.name, { remove });
+
+  if (entry && entry.name !== table.name && (await catalog.renameTable?.(entry, table.name))) {
+    entry = { ...entry, name: table.name };
+  }
+  if (entry && (entry.name !== table.name || (steps.redefine && !(await catalog.abilities()).update))) {
+    refuseToLosePolicies(entry);
+    keepsake = { name: entry.name, comment: table.comment, properties: table.properties, owner, grants };
+    await saveKeepsake(storage, table.location, keepsake);
+    await catalog.dropTable(entry);
+    entry = undefined;
+    held = {};
+  }
+  if (!entry) await catalog.createTable({ ...table, properties: withoutLogSettings(table) });
+  else if (steps.redefine) await catalog.updateTable(entry, table);
+
+  const add = without(grants, held);
+  if (!isEmpty(add)) await catalog.changeGrants(table.name, { add });
+  // Giving the table away can end our right to change it, so that comes last.
+  if (owner !== undefined && owner !== entry?.owner) await catalog.setOwner(table.name, owner);
+  if (leftover) await catalog.dropTable(leftover);
+  if (keepsake) await deleteKeepsake(storage, table.location);
+}
+
+/** Catalogs do not check an entry against the log, and some accept a change that they do not store. */
+async function readBack(catalog: Catalog, wanted: WantedEntry, storage: Storage): Promise<void> {
+  const { plan, table } = await planSteps(catalog, wanted, storage);
+  if (plan.action === "none") return;
+  const onlyGrants = plan.action === "update" && plan.changes.every(({ kind }) => kind === "grant");
+  const undone = plan.action === "create" ? ["create the entry"] : plan.changes.map((it) => it.description);
+  throw new LakeshiftError({
+    code: "CATALOG_MISMATCH",
+    subject: table.name,
+    reason: `the catalog accepted the change, but reading it back shows this still to do: ${undone.join("; ")}`,
+    next: onlyGrants
+      ? "An open-source server stores no grants while its authorization is off. Turn that on, or take `grants` out."
+      : "Check that nothing else changes this entry, then run again.",
+  });
+}
+
+async function ourEntryAmong(
+  catalog: Catalog,
+  names: readonly string[],
+  wanted: WantedEntry,
+): Promise<CatalogEntry | undefined> {
+  for (const name of names) {
+    const entry = await catalog.getTable(name);
+    if (entry && managerOf(entry) && !conflictWith(entry, wanted)) return entry;
+  }
+  return undefined;
+}
+
+function sameManager(a: Manager | undefined, b: Manager | undefined): boolean {
+  return a?.stack === b?.stack && a?.resource === b?.resource;
+}

@@ -1,0 +1,24 @@
+import { HiveMetastore } from "../../catalogs/hive-metastore.js";
+import type { DiscoveryContext, Found, HiveSpec } from "../discovery.js";
+import { type Candidate, chooseTables, collect, sourceNotFound } from "../entries/collect.js";
+
+export async function discoverHive(spec: HiveSpec, context: DiscoveryContext): Promise<Found> {
+  const metastore = new HiveMetastore(spec.uri);
+  const database = spec.database.toLowerCase();
+  // The metastore lists a missing database as an empty one.
+  if (!(await metastore.hasDatabase(database))) throw sourceNotFound(`hive:${database}`, "database");
+  const chosen = await chooseTables(spec, () => metastore.listTables(database));
+  const candidates = [...chosen].map(
+    ([name, named]): Candidate => ({
+      id: `hive:${database}.${name}`,
+      name,
+      named,
+      spec: { hive: { uri: spec.uri, database, tables: [name] } },
+      async load() {
+        const table = await metastore.getTable(database, name);
+        return table && { table, partitions: () => metastore.listPartitions(database, name) };
+      },
+    }),
+  );
+  return collect(candidates, context);
+}

@@ -1,0 +1,16 @@
+import { nameOf, normalizeLocation } from "../../base/location.js";
+import type { Found, LocationSpec } from "../discovery.js";
+
+export function discoverLocation(spec: LocationSpec, baseFolder?: string): Found {
+  const location = normalizeLocation(spec.location, baseFolder);
+  const { columns, partitionBy, name = nameOf(location) } = spec;
+  const partitions = spec.partitions?.map((it) => ({ ...it, location: normalizeLocation(it.location, baseFolder) }));
+  const described = {
+    location,
+    name,
+    ...(columns !== undefined && { columns }),
+    ...(partitionBy !== undefined && { partitionBy }),
+    ...(partitions && { partitions }),
+  };
+  return { tables: [{ ...described, id: location, spec: described }], skipped: [], failed: [] };
+}

@@ -1,0 +1,80 @@
+import { LakeshiftError } from "../../base/errors.js";
+import type { FaultKind } from "../../base/faults.js";
+import type { Warning } from "../../base/warnings.js";
+import { checkFile } from "../../delta/schema/check.js";
+import type { SchemaChange } from "../../delta/schema/evolve.js";
+import { carryOver } from "../../delta/schema/evolve.js";
+import { byName, mergeColumns, type SchemaBasis } from "../../delta/schema/merge.js";
+import type { FileShape } from "../../footers/batch.js";
+import { BARE_BYTES } from "../../formats/parquet/schema.js";
+import { type Field, type StructType, struct } from "../../formats/schema.js";
+import { columnWarnings } from "../column-warnings.js";
+
+export interface SchemaRequest extends SchemaBasis {
+  subject: string;
+  partitionFields: Field[];
+  loggedSchema?: StructType;
+  /** The distinct schemas of the files that were read, the commonest first. */
+  shapes: readonly FileShape[];
+  /** Whether those are all of the table's files. */
+  complete: boolean;
+  byPosition: boolean;
+}
+
+export interface SettledSchema {
+  schema: StructType;
+  changes: SchemaChange[];
+  /** By shape, why its files do not fit. */
+  misfits: { kind: FaultKind; reason: string }[][];
+  warnings: Warning[];
+}
+
+/** Decides the table's schema from the catalog, the log and the footers, and checks each file's against it. */
+export function settleSchema(request: SchemaRequest): SettledSchema {
+  const { declared, overrides, logged, partitionFields, shapes, subject } = request;
+  const partitions = byName(partitionFields);
+  const isData = ({ name }: Field) => !partitions.has(name.toLowerCase());
+  const files = shapes.map((shape) => shape.type.fields.filter(isData));
+  const columns = mergeColumns({ declared: declared?.filter(isData), overrides, logged }, files);
+  const schema = struct([...columns, ...structuredClone(partitionFields)]);
+  const changes = request.loggedSchema ? carryOver(schema.fields, request.loggedSchema.fields) : [];
+  const fits = files.map((file) => checkFile(columns, declared ?? [...logged, ...overrides], file, request.byPosition));
+
+  const present = byName(schema.fields);
+  const stray = overrides.find(({ name }) => !present.has(name.toLowerCase()));
+  if (stray) {
+    throw new LakeshiftError({
+      code: "COLUMN_UNKNOWN",
+      subject,
+      reason: `a type is given for ${stray.name}, which is not a column of the table`,
+      next: `Correct \`columnTypes\` (--column-type). The columns are ${schema.fields
+        .map((it) => it.name)
+        .slice(0, 50)
+        .join(", ")}.`,
+    });
+  }
+  if (columns.length === 0) {
+    throw new LakeshiftError({
+      code: "NO_DATA_COLUMNS",
+      subject,
+      reason: "the table has no column besides its partition columns, and Delta needs one",
+      next: "Declare `columns` (--columns), or leave this table out.",
+    });
+  }
+
+  const stored = byName(files.flat());
+  const namesOf = (fields: Iterable<Field>) => [...fields].map(({ name }) => name);
+  const isBareBytes = ({ name, type }: Field) =>
+    type === "binary" && stored.get(name.toLowerCase())?.type === BARE_BYTES;
+  const warnings = columnWarnings({
+    inNoFile:
+      request.complete && shapes.length > 0 ? namesOf(columns).filter((name) => !stored.has(name.toLowerCase())) : [],
+    notDeclared: namesOf(stored.values()).filter((name) => !present.has(name.toLowerCase())),
+    zoneless: fits.flatMap((fit) => fit.zonelessAsInstant),
+    bytesAsText: fits.flatMap((fit) => fit.bytesAsText),
+    legacyLists: shapes.flatMap((shape) => shape.legacyLists).filter((name) => present.has(name.toLowerCase())),
+    dotted: request.complete ? namesOf(schema.fields).filter((name) => name.includes(".")) : [],
+    maybeText: declared ? [] : namesOf(columns.filter(isBareBytes)),
+  });
+  return { schema, changes, misfits: fits.map((fit) => fit.misfits), warnings };
+}

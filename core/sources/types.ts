@@ -1,0 +1,68 @@
+import type { Problem } from "../base/errors.js";
+import type { Warning } from "../base/warnings.js";
+import type { Columns } from "../formats/hive/types.js";
+import type { IcebergTableSpec } from "../iceberg/catalogs/types.js";
+import type { ListedFile } from "../storage/types.js";
+import type { Partition, PartitionLayout } from "./hive/placers.js";
+
+export type { Partition, PartitionLayout };
+
+/** A Hive-style table of Parquet files, as its catalog or its user describes it. */
+export interface SourceTable {
+  /** The table's root folder. The Delta log goes here. */
+  location: string;
+  /** Names the source for good, such as `glue:sales.orders`. Default: the location. */
+  id?: string;
+  /** The name that the table keeps in a target schema. Default: the last folder of the location. */
+  name?: string;
+  /** Makes this an Iceberg table, whose current snapshot gives the columns, the partitions and the files. */
+  iceberg?: IcebergTableSpec;
+  /** The data columns. Default: merged from the files' footers. */
+  columns?: Columns;
+  /** The partition columns in order; empty for a table that has none. Default: strings, named by the folders. */
+  partitionBy?: Columns;
+  /** The registered partitions. Files in no registered partition stay out. Default: those that the folders name. */
+  partitions?: readonly Partition[] | (() => Promise<readonly Partition[]>);
+  /** In place of `partitions`, for a catalog that computes them from folder names. */
+  layout?: PartitionLayout;
+  /** The source matches columns to files by position. Delta goes by name, so the names must agree. */
+  columnsByPosition?: boolean;
+  comment?: string;
+  /** Set when dropping the source table would delete its files: the statement that changes that. It blocks cutover. */
+  dropDeletesFiles?: string;
+  /** What the plan should say about this source. */
+  warnings?: readonly Warning[];
+}
+
+/** A catalog entry that a pattern matched and that cannot be converted in place, such as a view or an ORC table. */
+export interface SkippedTable {
+  id: string;
+  name: string;
+  reason: string;
+}
+
+/** An entry that should convert but whose description is unusable, or that was asked for by name and cannot convert. */
+export interface FailedTable {
+  id: string;
+  name: string;
+  problem: Problem;
+}
+
+export interface Discovered {
+  tables: SourceTable[];
+  skipped?: SkippedTable[];
+  failed?: FailedTable[];
+}
+
+/** Finds source tables. It must throw rather than return a part of them, since a missing table counts as deleted. */
+export interface Discovery {
+  discover(): Promise<Discovered>;
+}
+
+/** Lists files. It must throw rather than return a part of them, since a missing file counts as deleted. */
+export interface Listing {
+  /** True when the list may lag behind the store. Then no file is removed or replaced until the store confirms it. */
+  readonly stale?: boolean;
+  /** Every file at any depth under the folder, hidden ones included, in batches and in any order. */
+  list(folder: string): AsyncIterable<readonly ListedFile[]>;
+}

@@ -1,0 +1,65 @@
+import type { Problem } from "../base/errors.js";
+import type { FileSample, Totals } from "../base/tally.js";
+import type { Warning } from "../base/warnings.js";
+import type { RegistrationPlan } from "../catalogs/types.js";
+import type { SchemaChange } from "../delta/schema/evolve.js";
+import type { Phase } from "../delta/table-log.js";
+import type { StructType } from "../formats/schema.js";
+
+export interface ProtocolNeed {
+  minReaderVersion: number;
+  minWriterVersion: number;
+  /** The reader features in use, also where the versions only imply them. */
+  features: string[];
+  /** Those that this commit adds to an existing table. */
+  added: string[];
+}
+
+/** What a run would do to one table. It is plain data and holds no timestamp. */
+export interface TablePlan {
+  source: string;
+  location: string;
+  target?: string;
+  /** The commit to be written. `sync` also covers a change of properties or of the managing resource. */
+  action: "convert" | "sync" | "cutover" | "none";
+  /** The phase that the table will be in. */
+  phase: Phase;
+  /** The log's newest version now. Absent when there is no log. */
+  version?: number;
+  /** What the table will hold. */
+  total: Totals & { partitions: number };
+  added: Totals;
+  /** Files that were overwritten under their own name. */
+  replaced: FileSample;
+  removed: FileSample;
+  /** For a cutover: files under the root that the log will not hold, which any later `VACUUM` deletes. */
+  untracked?: FileSample;
+  schema: StructType;
+  partitionBy: string[];
+  /** Against the log's schema; empty for a first conversion. */
+  schemaChanges: SchemaChange[];
+  protocol: ProtocolNeed;
+  /** The folders outside the root that hold the table's files. */
+  outsideRoot: string[];
+  /** Absent without a target. */
+  registration?: RegistrationPlan;
+  warnings: Warning[];
+}
+
+export interface TableResult {
+  source: string;
+  target?: string;
+  location: string;
+  logLocation: string;
+  /** The files that the table holds. */
+  files: number;
+  /** The log's newest version. Absent when there is no log. */
+  version?: number;
+  /** Whether this run wrote a commit. */
+  committed: boolean;
+  durationMs: number;
+  /** Absent when the table could not be planned. */
+  plan?: TablePlan;
+  /** Only `convert` sets it; `convertTable` throws. */
+  error?: Problem;
+}
