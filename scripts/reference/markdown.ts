@@ -1,5 +1,5 @@
 /** Text for a table's cell, in which only code spans keep their meaning. */
-export function cell(text) {
+export function cell(text: string): string {
   const parts = text
     .replace(/\s+/g, " ")
     .trim()

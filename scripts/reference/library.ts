@@ -1,36 +1,54 @@
 // The package's exports, read from its built types: their page in the manual, and their part of the public surface.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { Node, Project, ts } from "ts-morph";
+import { Node, Project, type Signature, type SourceFile, type Type, ts } from "ts-morph";
 import { root } from "../tools.mjs";
-import { cell } from "./markdown.mjs";
+import { cell } from "./markdown.js";
 
-const { exports } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+interface Member {
+  name: string;
+  node: Node;
+}
+
+/** Whether programs pass a value to us, or get it from us. */
+type Direction = "in" | "out";
+
+const { exports }: { exports: Record<string, string | { types: string }> } = JSON.parse(
+  readFileSync(join(root, "package.json"), "utf8"),
+);
 const project = new Project({
   compilerOptions: { strict: true, module: ts.ModuleKind.NodeNext, target: ts.ScriptTarget.ES2023, types: [] },
 });
-const membersOf = (file, prefix = "") =>
+const membersOf = (file: SourceFile, prefix = ""): Member[] =>
   [...file.getExportedDeclarations()].flatMap(([name, [node]]) =>
-    Node.isSourceFile(node) ? membersOf(node, `${name}.`) : [{ name: prefix + name, node }],
+    Node.isSourceFile(node) ? membersOf(node, `${name}.`) : node ? [{ name: prefix + name, node }] : [],
   );
-const entries = Object.entries(exports)
-  .filter(([, target]) => target.types)
-  .map(([path, { types }]) => ({
-    entry: `lakeshift${path.slice(1)}`,
-    members: membersOf(project.addSourceFileAtPath(join(root, types))),
-  }));
+const entries = Object.entries(exports).flatMap(([path, target]) =>
+  typeof target === "string"
+    ? []
+    : {
+        entry: `lakeshift${path.slice(1)}`,
+        members: membersOf(project.addSourceFileAtPath(join(root, target.types))),
+      },
+);
 
-const isOurs = (node) => node?.getSourceFile().getFilePath().startsWith(join(root, "dist")) ?? false;
-const exportedNames = new Map(entries.flatMap(({ members }) => members.map(({ name, node }) => [node, name])));
+const isOurs = (node: Node | undefined) => node?.getSourceFile().getFilePath().startsWith(join(root, "dist")) ?? false;
+const exportedNames = new Map<Node | undefined, string>(
+  entries.flatMap(({ members }) => members.map(({ name, node }) => [node, name])),
+);
+const commentsOf = (node: Node | undefined) => (Node.isJSDocable(node) ? node.getJsDocs() : []);
+const typeTextOf = (node: Node) => (Node.isTyped(node) ? node.getTypeNode()?.getText() : undefined);
 /** A handle that programs only pass on, so that its members may change. */
-const isOpaque = (node) => node?.getJsDocs?.().some((comment) => comment.getText().includes("@opaque")) ?? false;
-const isHidden = (node) => node.hasModifier?.("private") || node.hasModifier?.("protected");
-const textOf = (type) =>
+const isOpaque = (node: Node | undefined) => commentsOf(node).some((comment) => comment.getText().includes("@opaque"));
+const isHidden = (node: Node) =>
+  Node.isModifierable(node) && (node.hasModifier("private") || node.hasModifier("protected"));
+const isOptional = (node: Node | undefined) => Node.isParameterDeclaration(node) && node.isOptional();
+const textOf = (type: Type) =>
   type.getText(undefined, ts.TypeFormatFlags.UseAliasDefinedOutsideCurrentScope | ts.TypeFormatFlags.NoTruncation);
-const ownProperties = (type) =>
+const ownProperties = (type: Type) =>
   type.getProperties().flatMap((symbol) => {
     const [node] = symbol.getDeclarations();
-    return isOurs(node) && !isHidden(node) && !symbol.getName().startsWith("#")
+    return node && isOurs(node) && !isHidden(node) && !symbol.getName().startsWith("#")
       ? [{ symbol, node, name: symbol.getName() }]
       : [];
   });
@@ -41,16 +59,16 @@ const ownProperties = (type) =>
  */
 export function libraryFacts() {
   const facts = new Set(Object.keys(exports).map((path) => `entry lakeshift${path.slice(1)}`));
-  const described = new Set();
+  const described = new Set<string>();
 
-  function describe(type, at, way, context, depth) {
+  function describe(type: Type, at: string, way: Direction, context: Node, depth: number): void {
     if (type.isUndefined() || depth > 6) return;
     const [first] = type.getTypeArguments();
     const symbol = type.getAliasSymbol() ?? type.getSymbol();
     const declaration = symbol?.getDeclarations()[0];
     const name = exportedNames.get(declaration) ?? symbol?.getName();
-    if (isOpaque(declaration)) return void facts.add(`${at}: ${name}`);
-    if (
+    if (isOpaque(declaration)) facts.add(`${at}: ${name}`);
+    else if (
       name &&
       !name.startsWith("__") &&
       isOurs(declaration) &&
@@ -61,11 +79,10 @@ export function libraryFacts() {
       facts.add(`${at}: ${name}`);
       if (described.has(`${name} ${way}`)) return;
       described.add(`${name} ${way}`);
-      return describe(type, name, way, context, 0);
-    }
-    if (type.isUnion()) {
+      describe(type, name, way, context, 0);
+    } else if (type.isUnion()) {
       for (const option of type.getUnionTypes()) describe(option, at, way, context, depth + 1);
-    } else if (first && /^(Array|ReadonlyArray|Promise|AsyncIterable|AsyncGenerator|Iterable)$/.test(name)) {
+    } else if (first && name && /^(Array|ReadonlyArray|Promise|AsyncIterable|AsyncGenerator|Iterable)$/.test(name)) {
       describe(first, `${at}<${name.replace("Readonly", "")}>`, way, context, depth + 1);
     } else if (type.getCallSignatures().length > 0) {
       for (const signature of type.getCallSignatures()) describeCall(signature, at, way, context, depth);
@@ -80,9 +97,9 @@ export function libraryFacts() {
     } else facts.add(`${at}: ${textOf(type)}`);
   }
 
-  function describeCall(signature, at, way, context, depth) {
+  function describeCall(signature: Signature, at: string, way: Direction, context: Node, depth: number): void {
     const parameters = signature.getParameters();
-    facts.add(`${at} needs ${parameters.filter((it) => !it.getDeclarations()[0]?.isOptional?.()).length} arguments`);
+    facts.add(`${at} needs ${parameters.filter((it) => !isOptional(it.getDeclarations()[0])).length} arguments`);
     for (const [index, parameter] of parameters.entries()) {
       describe(
         parameter.getTypeAtLocation(context),
@@ -108,9 +125,9 @@ export function libraryFacts() {
   return [...facts];
 }
 
-function commentOf(node) {
+function commentOf(node: Node): string {
   const documented = Node.isVariableDeclaration(node) ? node.getVariableStatement() : node;
-  const comment = documented?.getJsDocs?.().at(-1);
+  const comment = commentsOf(documented).at(-1);
   const preset = comment?.getTags().find((tag) => tag.getTagName() === "default");
   return [comment?.getDescription(), preset && `Default: ${preset.getCommentText()}.`]
     .filter(Boolean)
@@ -119,14 +136,14 @@ function commentOf(node) {
     .trim();
 }
 
-function signatureOf(name, type, node) {
+function signatureOf(name: string, type: Type, node: Node): string | undefined {
   const [signature] = Node.isClassDeclaration(node)
     ? node.getConstructors().map((it) => it.getSignature())
     : type.getCallSignatures();
   if (!signature) return undefined;
   const parameters = signature
     .getParameters()
-    .map((parameter) => parameter.getDeclarations()[0].getText().replace(/\s+/g, " "));
+    .map((parameter) => parameter.getDeclarations()[0]?.getText().replace(/\s+/g, " "));
   if (Node.isClassDeclaration(node)) return `new ${name}(${parameters.join(", ")})`;
   return `${name}(${parameters.join(", ")}): ${textOf(signature.getReturnType())}`;
 }
@@ -138,13 +155,15 @@ export function libraryPage() {
       const type = node.getType();
       const signature = signatureOf(name, type, node);
       const all = signature || type.isUnion() ? [] : ownProperties(type);
-      const properties = all.filter((it) => !it.node.getTypeNode?.()?.getText().startsWith("z."));
+      const properties = all.filter((it) => !typeTextOf(it.node)?.startsWith("z."));
       // Fields of another exported type are listed under that type.
-      const parents = new Set(properties.map((it) => it.node.getParent()).filter((it) => it !== node && named.has(it)));
+      const parents = new Set(
+        properties.map((it) => it.node.getParentOrThrow()).filter((it) => it !== node && named.has(it)),
+      );
       const rows = properties
-        .filter((it) => !parents.has(it.node.getParent()))
+        .filter((it) => !parents.has(it.node.getParentOrThrow()))
         .map(({ symbol, name: key, node: member }) => {
-          const kind = member.getTypeNode?.()?.getText() ?? textOf(symbol.getTypeAtLocation(node));
+          const kind = typeTextOf(member) ?? textOf(symbol.getTypeAtLocation(node));
           return `| \`${key}${symbol.isOptional() ? "?" : ""}\` | ${cell(`\`${kind.replace(/\/\*\*.*?\*\//gs, "")}\``)} | ${cell(commentOf(member))} |`;
         });
       const definition = signature ?? (type.isUnion() ? node.getText().replace(/^export /, "") : undefined);
@@ -152,7 +171,8 @@ export function libraryPage() {
         `### \`${name}\``,
         commentOf(node),
         definition && `\`\`\`ts\n${definition}\n\`\`\``,
-        parents.size > 0 && `It also has fields of ${[...parents].map((it) => `\`${it.getName()}\``).join(" and ")}.`,
+        parents.size > 0 &&
+          `It also has fields of ${[...parents].map((it) => `\`${it.getSymbol()?.getName()}\``).join(" and ")}.`,
         all.length > properties.length &&
           "[The manifest's reference](manifest.md) describes those of its keys that a manifest has too.",
         rows.length > 0 && ["| Field | Type | Meaning |", "|---|---|---|", ...rows].join("\n"),

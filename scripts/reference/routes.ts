@@ -1,18 +1,20 @@
 // The HTTP API as data: its table in the manual, and its part of the public surface.
-import { API, ROUTES } from "../../dist/server/routes.js";
+import type { z } from "zod";
+import { API, ROUTES, type Route } from "../../dist/server/routes.js";
 import { jsonSchema } from "../../dist/server/server.js";
-import { cell } from "./markdown.mjs";
+import { cell } from "./markdown.js";
 
-const pathOf = ({ path }) => API + path.replace(/:(\w+)/g, "{$1}");
+const pathOf = ({ path }: Route) => API + path.replace(/:(\w+)/g, "{$1}");
 
 /** A line for each key at any depth, and for each value of a choice. */
-function keysOf(schema, path) {
+function keysOf(schema: z.core.JSONSchema._JSONSchema, path: string): string[] {
+  if (typeof schema === "boolean") return [];
   return [
     ...Object.entries(schema.properties ?? {}).flatMap(([key, child]) => [
       `${path}.${key}`,
       ...keysOf(child, `${path}.${key}`),
     ]),
-    ...(schema.items ? keysOf(schema.items, `${path}[]`) : []),
+    ...[schema.items ?? []].flat().flatMap((item) => keysOf(item, `${path}[]`)),
     ...(schema.anyOf ?? []).flatMap((option) => keysOf(option, path)),
     ...(schema.enum ?? []).map((value) => `${path} = ${value}`),
   ];
@@ -33,7 +35,7 @@ export function routeFacts() {
 
 export function routesPage() {
   const rows = ROUTES.map((route) => {
-    const keys = Object.keys(route.input ? jsonSchema(route.input, "input").properties : {});
+    const keys = Object.keys((route.input && jsonSchema(route.input, "input").properties) ?? {});
     const takes = keys.includes("tableFormat") ? "The settings" : keys.map((key) => `\`${key}\``).join(", ");
     return `| \`${route.method} ${pathOf(route)}\` | ${cell(route.summary)} | ${takes} | ${route.status} |`;
   });

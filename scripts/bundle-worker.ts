@@ -2,11 +2,11 @@
 // It also copies the files that the compiler leaves behind.
 import { copyFileSync, cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { build } from "esbuild";
+import { build, type Plugin } from "esbuild";
 import { root } from "./tools.mjs";
 
 // The bundler cannot see through a `require` that is made at run time.
-const plainRequire = {
+const plainRequire: Plugin = {
   name: "plain-require",
   setup(bundler) {
     bundler.onLoad({ filter: /dist\/core\/storage\/.*\.js$/ }, ({ path }) => ({

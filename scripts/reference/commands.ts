@@ -1,15 +1,16 @@
 // The command line as data: its page in the manual, and its part of the public surface.
+import type { Command } from "commander";
 import { createProgram } from "../../dist/cli/program.js";
-import { cell } from "./markdown.mjs";
+import { cell } from "./markdown.js";
 
-const withSubcommands = (command, above) =>
+const withSubcommands = (command: Command, above: string): { name: string; command: Command }[] =>
   command.commands.flatMap((child) => {
     const name = `${above} ${child.name()}`;
     return [{ name, command: child }, ...withSubcommands(child, name)];
   });
 const commands = withSubcommands(createProgram(), "lakeshift");
 
-function exampleOf(command) {
+function exampleOf(command: Command): string {
   let help = "";
   command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp();
   return (

@@ -1,9 +1,18 @@
 // Every error, warning and finding in the source: their page in the manual, and their part of the public surface.
-import { Node, Project, SyntaxKind } from "ts-morph";
+import { type Identifier, Node, Project, SyntaxKind } from "ts-morph";
 import { root } from "../tools.mjs";
-import { cell } from "./markdown.mjs";
+import { cell } from "./markdown.js";
 
 const CODE = /^[A-Z][A-Z0-9]*(_[A-Z0-9]+)*$/;
+
+const KINDS = ["Errors", "Warnings", "Findings of `verify`"] as const;
+
+interface Code {
+  kind: (typeof KINDS)[number];
+  code: string;
+  cause?: string;
+  next?: string;
+}
 
 const project = new Project({ skipFileDependencyResolution: true });
 const files = project
@@ -11,14 +20,17 @@ const files = project
   .sort((a, b) => (a.getFilePath() < b.getFilePath() ? -1 : 1));
 
 /** What a text says whatever its variables hold. */
-function wordsOf(node, depth = 0) {
+function wordsOf(node: Node | undefined, depth = 0): string | undefined {
   if (!node || depth > 4) return undefined;
   if (Node.isStringLiteral(node) || Node.isNoSubstitutionTemplateLiteral(node)) return node.getLiteralText();
   if (Node.isConditionalExpression(node))
     return wordsOf(node.getWhenTrue(), depth) ?? wordsOf(node.getWhenFalse(), depth);
   if (Node.isBinaryExpression(node))
     return [node.getLeft(), node.getRight()].map((it) => wordsOf(it, depth) ?? "…").join("");
-  if (Node.isCallExpression(node)) return wordsOf(node.getExpression().getExpression?.(), depth + 1);
+  if (Node.isCallExpression(node)) {
+    const callee = node.getExpression();
+    return Node.hasExpression(callee) ? wordsOf(callee.getExpression(), depth + 1) : undefined;
+  }
   if (Node.isIdentifier(node))
     return sourcesOf(node)
       .map((source) => wordsOf(source, depth + 1))
@@ -31,16 +43,19 @@ function wordsOf(node, depth = 0) {
     .replace(/…+/g, "…");
 }
 
+const nameOf = (node: Node | undefined) => (node && Node.hasName(node) ? node.getName() : undefined);
+
 /** The constant of that name, or for a parameter what callers pass. */
-function sourcesOf(identifier) {
+function sourcesOf(identifier: Identifier): (Node | undefined)[] {
   const name = identifier.getText();
   for (const above of identifier.getAncestors()) {
-    const constant = above.getVariableDeclaration?.(name)?.getInitializer();
+    const constant = Node.isStatemented(above) && above.getVariableDeclaration(name)?.getInitializer();
     if (constant) return [constant];
-    const index = above.getParameters?.().findIndex((parameter) => parameter.getName() === name) ?? -1;
+    const index = Node.isParametered(above) ? above.getParameters().findIndex((it) => it.getName() === name) : -1;
     if (index < 0) continue;
-    const callee = above.getName?.() ?? above.getParent().getName?.();
-    const callers = above.isExported?.() ? files.filter((it) => it.getFullText().includes(`${callee}(`)) : [];
+    const callee = nameOf(above) ?? nameOf(above.getParent());
+    const isExported = Node.isExportGetable(above) && above.isExported();
+    const callers = isExported ? files.filter((it) => it.getFullText().includes(`${callee}(`)) : [];
     return [identifier.getSourceFile(), ...callers]
       .flatMap((file) => file.getDescendantsOfKind(SyntaxKind.CallExpression))
       .filter((call) => call.getExpression().getText().split(".").at(-1) === callee)
@@ -49,18 +64,21 @@ function sourcesOf(identifier) {
   return [];
 }
 
-function literalsOf(node) {
+function literalsOf(node: Node | undefined): string[] {
   if (Node.isConditionalExpression(node)) return [node.getWhenTrue(), node.getWhenFalse()].flatMap(literalsOf);
   return Node.isStringLiteral(node) ? [node.getLiteralText()] : [];
 }
 
-function findCodes() {
-  const found = [];
+function findCodes(): Code[] {
+  const found: Code[] = [];
   for (const file of files.filter((it) => /\bcode: [^,]*"[A-Z]/.test(it.getFullText()))) {
     for (const object of file.getDescendantsOfKind(SyntaxKind.ObjectLiteralExpression)) {
-      const initializerOf = (name) => object.getProperty(name)?.getInitializer?.();
+      const initializerOf = (name: string) =>
+        object.getProperty(name)?.asKind(SyntaxKind.PropertyAssignment)?.getInitializer();
+      const shorthandOf = (name: string) =>
+        object.getProperty(name)?.asKind(SyntaxKind.ShorthandPropertyAssignment)?.getNameNode();
       const named = literalsOf(initializerOf("code")).filter((it) => CODE.test(it));
-      const textOf = (name) => wordsOf(initializerOf(name) ?? object.getProperty(name)?.getNameNode());
+      const textOf = (name: string) => wordsOf(initializerOf(name) ?? shorthandOf(name));
       const isFinding = file.getFilePath().includes("/proof/");
       const kind =
         object.getProperty("next") || !object.getProperty("message")
@@ -78,13 +96,12 @@ function findCodes() {
 
 const codes = findCodes();
 
-export function codesPage() {
-  return ["Errors", "Warnings", "Findings of `verify`"].map((kind) => {
+export function codesPage(): string[] {
+  const gaps = ({ cause, next }: Code) => Number(!cause) + Number(!next);
+  return KINDS.map((kind) => {
     const ofKind = codes.filter((it) => it.kind === kind);
     const rows = [...new Set(ofKind.map(({ code }) => code))].sort().map((code) => {
-      const fullest = ofKind
-        .filter((it) => it.code === code)
-        .sort((a, b) => !a.cause + !a.next - !b.cause - !b.next)[0];
+      const fullest = ofKind.filter((it) => it.code === code).reduce((best, it) => (gaps(it) < gaps(best) ? it : best));
       const cells = [fullest.cause, ...(kind === "Errors" ? [fullest.next] : [])];
       return `| \`${code}\` | ${cells.map((text) => cell(text ?? "…")).join(" | ")} |`;
     });

@@ -1,10 +1,18 @@
 // The manifest's schema as data: its JSON Schema, its page in the manual, and its part of the public surface.
+import type { z } from "zod";
 import { manifestSchema } from "../../dist/core/project/manifest/schema.js";
 import { alternatives, jsonSchemaOf } from "../../dist/core/project/manifest/shape.js";
 
-const TYPE_NAMES = { string: "text", boolean: "true or false", integer: "whole number", object: "mapping" };
+type JsonSchema = z.core.JSONSchema.JSONSchema;
 
-function typeOf(schema) {
+const TYPE_NAMES: Record<string, string> = {
+  string: "text",
+  boolean: "true or false",
+  integer: "whole number",
+  object: "mapping",
+};
+
+function typeOf(schema: unknown): string {
   const names = alternatives(schema).flatMap((option) => {
     if (option.enum || option.const !== undefined)
       return (option.enum ?? [option.const]).map((value) => `\`${value}\``);
@@ -12,22 +20,22 @@ function typeOf(schema) {
     const values = alternatives(option.additionalProperties);
     return values.length > 0
       ? `mapping to ${typeOf(option.additionalProperties)}`
-      : (TYPE_NAMES[option.type] ?? option.type);
+      : (TYPE_NAMES[String(option.type)] ?? option.type);
   });
   return [...new Set(names)].join(" or ");
 }
 
 /** The mappings with fixed keys that a value may be or may list, each with its path. */
-function mappingsIn(schema, path) {
-  return alternatives(schema).flatMap((option) => {
+function mappingsIn(schema: unknown, path: string): [JsonSchema, string][] {
+  return alternatives(schema).flatMap((option): [JsonSchema, string][] => {
     if (option.type === "array") return mappingsIn(option.items, `${path}[]`);
     return option.properties ? [[option, path]] : [];
   });
 }
 
-function sections({ properties, required = [] }, path) {
+function sections({ properties = {}, required = [] }: JsonSchema, path: string): string[] {
   const rows = Object.entries(properties).map(([key, schema]) => {
-    const description = `${required.includes(key) ? "Required. " : ""}${schema.description ?? ""}`;
+    const description = `${required.includes(key) ? "Required. " : ""}${(typeof schema === "object" && schema.description) || ""}`;
     return `| \`${key}\` | ${typeOf(schema)} | ${description.replaceAll("|", "\\|")} |`;
   });
   const children = Object.entries(properties).flatMap(([key, schema]) =>
@@ -41,7 +49,7 @@ export const manifestJsonSchema = jsonSchemaOf(manifestSchema);
 
 export const manifestPage = () => sections(manifestJsonSchema, "");
 
-export function manifestFacts(schema = manifestJsonSchema, path = "manifest") {
+export function manifestFacts(schema: unknown = manifestJsonSchema, path = "manifest"): string[] {
   return alternatives(schema).flatMap((option) => {
     if (option.enum || option.const !== undefined)
       return (option.enum ?? [option.const]).map((value) => `${path}: ${JSON.stringify(value)}`);
