@@ -3,15 +3,29 @@ import { fileURLToPath } from "node:url";
 import { LakeshiftError } from "./errors.js";
 
 const URL_FORM = /^([a-z][a-z0-9+.-]+):\/\/([^/]*)(.*)$/is;
-const SCHEMES: Record<string, string> = {
-  s3: "s3",
-  s3a: "s3",
-  s3n: "s3",
-  abfs: "abfss",
-  abfss: "abfss",
-  wasb: "abfss",
-  wasbs: "abfss",
+
+/** The remote stores, by the scheme that lakeshift writes. `core/storage/open.ts` names the code of each. */
+const STORES = {
+  s3: { aliases: ["s3a", "s3n"], example: "s3://bucket/path" },
+  abfss: { aliases: ["abfs", "wasb", "wasbs"], example: "abfss://container@account.dfs.core.windows.net/path" },
 };
+
+export type Scheme = keyof typeof STORES;
+
+const SCHEMES = new Map(
+  Object.entries(STORES).flatMap(([scheme, { aliases }]) => [scheme, ...aliases].map((it) => [it, scheme as Scheme])),
+);
+
+/** The store that a URL names, under any of its schemes. Undefined for a path, and for a store that is not known. */
+export function schemeOf(url: string): Scheme | undefined {
+  const end = url.indexOf("://");
+  return end < 0 ? undefined : SCHEMES.get(url.slice(0, end).toLowerCase());
+}
+
+/** Whether this is the URL of a known store, with a bucket or a container. */
+export function isStoreUrl(url: string): boolean {
+  return schemeOf(url) !== undefined && /^[^:]*:\/\/[^/]/.test(url);
+}
 
 /**
  * The one spelling of a location: an absolute path, `s3://bucket/key` or `abfss://container@host/path`, with no closing
@@ -23,7 +37,7 @@ export function normalizeLocation(location: string, baseFolder = "."): string {
   }
   const [, scheme, authority, path = ""] = URL_FORM.exec(location) ?? [];
   if (scheme === undefined && location !== "") return resolve(baseFolder, location);
-  const known = SCHEMES[scheme?.toLowerCase() ?? ""];
+  const known = schemeOf(location);
   if (!known || !authority) throw unsupportedLocation(location);
   let end = path.length;
   while (path[end - 1] === "/") end--;
@@ -31,11 +45,12 @@ export function normalizeLocation(location: string, baseFolder = "."): string {
 }
 
 export function unsupportedLocation(location: string): LakeshiftError {
+  const examples = Object.values(STORES).map(({ example }) => example);
   return new LakeshiftError({
     code: "LOCATION_UNSUPPORTED",
     subject: location || '""',
     reason: "this is not a location that lakeshift can reach",
-    next: "Use a folder on disk, s3://bucket/path or abfss://container@account.dfs.core.windows.net/path.",
+    next: `Use a folder on disk, ${examples.join(" or ")}.`,
   });
 }
 

@@ -1,4 +1,4 @@
-import { isInside, isLocal, normalizeLocation, percentDecode } from "../base/location.js";
+import { isInside, isLocal, isStoreUrl, normalizeLocation, percentDecode } from "../base/location.js";
 
 // What java.net.URI quotes in a path. Spark's VACUUM compares paths undecoded, and deletes a live file that was logged
 // with any escape which Spark would not have made.
@@ -31,7 +31,7 @@ function percentEncode(text: string): string {
 export function resolvePath(root: string, path: string): string {
   if (/^file:\//i.test(path)) return normalizeLocation(percentDecode(path.replace(/^file:(\/\/[^/]*)?/i, "")) || "/");
   const decoded = percentDecode(path);
-  if (HAS_SCHEME.test(path)) return /^(s3[an]?|abfss?):\/\/[^/]/i.test(path) ? normalizeLocation(decoded) : decoded;
+  if (HAS_SCHEME.test(path)) return isStoreUrl(path) ? normalizeLocation(decoded) : decoded;
   const origin = /^\w+:\/\/[^/]*/;
   const joined = decoded.startsWith("/") ? (origin.exec(root)?.[0] ?? "") + decoded : `${root}/${decoded}`;
   return decoded.includes("./") ? withoutDotSegments(joined, origin.exec(joined)?.[0] ?? "") : joined;

@@ -1,5 +1,5 @@
 import { relative, resolve } from "node:path";
-import { isInside, isLocal, normalizeLocation, parentOf } from "../base/location.js";
+import { isInside, isLocal, isStoreUrl, normalizeLocation, parentOf } from "../base/location.js";
 
 /** Where a table's metadata says that the table is, and where that is. */
 export interface TableRoot {
@@ -10,7 +10,7 @@ export interface TableRoot {
 /** An Iceberg path is not a URI: it is never percent-decoded, even after `file:`. */
 export function plainLocation(path: string): string {
   if (path.startsWith("s3://") && !path.endsWith("/")) return path;
-  if (/^(s3[an]?|abfss?|wasbs?):\/\/[^/]/i.test(path)) return normalizeLocation(path);
+  if (isStoreUrl(path)) return normalizeLocation(path);
   const bare = withoutFileScheme(path);
   if (/^[a-z][a-z0-9+.-]*:\//i.test(bare)) return bare;
   return bare.startsWith("/") && !/\/[./]|\/$/.test(bare) ? bare : resolve(bare);

@@ -1,23 +1,24 @@
-import { isLocal, unsupportedLocation } from "../base/location.js";
+import { isLocal, type Scheme, schemeOf, unsupportedLocation } from "../base/location.js";
 import { localStorage } from "./local.js";
 import type { SettingsProvider, StorageSettings } from "./settings.js";
 import type { Storage } from "./types.js";
 
+const STORES: Record<Scheme, (provider: SettingsProvider) => Promise<Storage>> = {
+  s3: async (provider) => new (await import("./s3/storage.js")).S3Storage(provider),
+  abfss: async (provider) => new (await import("./azure/storage.js")).AzureStorage(provider),
+};
+
 /** One `Storage` for every location. It is cheap to open, needs no closing, and loads a cloud's code on first use. */
 export function openStorage(settings: StorageSettings | SettingsProvider = {}): Storage {
   const provider = typeof settings === "function" ? settings : async () => settings;
-  let s3: Promise<Storage> | undefined;
-  let azure: Promise<Storage> | undefined;
+  const opened: Partial<Record<Scheme, Promise<Storage>>> = {};
 
   function storeOf(location: string): Storage | Promise<Storage> {
     if (isLocal(location)) return localStorage;
-    if (location.startsWith("abfss://")) {
-      azure ??= import("./azure/storage.js").then(({ AzureStorage }) => new AzureStorage(provider));
-      return azure;
-    }
-    if (!location.startsWith("s3://")) throw unsupportedLocation(location);
-    s3 ??= import("./s3/storage.js").then(({ S3Storage }) => new S3Storage(provider));
-    return s3;
+    const scheme = schemeOf(location);
+    if (!scheme || !location.startsWith(`${scheme}:`)) throw unsupportedLocation(location);
+    opened[scheme] ??= STORES[scheme](provider);
+    return opened[scheme];
   }
 
   return {

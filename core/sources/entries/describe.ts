@@ -1,5 +1,5 @@
 import { LakeshiftError } from "../../base/errors.js";
-import { normalizeLocation } from "../../base/location.js";
+import { isLocal, normalizeLocation, schemeOf } from "../../base/location.js";
 import type { Warning } from "../../base/warnings.js";
 import type { HivePartition, HiveStorage, HiveTable } from "../../catalogs/hive-table.js";
 import { quoteName } from "../../formats/hive/types.js";
@@ -14,7 +14,7 @@ const PLACEHOLDER = /-__PLACEHOLDER__\/*$/;
 /** Hadoop catalogs store a path as it is, with no percent-encoding, also after `file:`. */
 function hadoopLocation(location: string, id: string): string {
   const path = location.replace(/^file:(\/\/)?(?=\/)/i, "");
-  if (/^(\/|(s3[an]?|abfss?|wasbs?):\/\/)/i.test(path)) return normalizeLocation(path);
+  if (isLocal(path) || schemeOf(path)) return normalizeLocation(path);
   throw new LakeshiftError({
     code: "LOCATION_UNSUPPORTED",
     subject: id,

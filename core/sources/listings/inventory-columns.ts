@@ -1,4 +1,4 @@
-import { normalizeLocation, percentDecode } from "../../base/location.js";
+import { normalizeLocation, percentDecode, schemeOf } from "../../base/location.js";
 import type { ListedFile } from "../../storage/types.js";
 import { type BindColumns, inventoryInvalid } from "./inventory-rows.js";
 
@@ -33,7 +33,7 @@ export const fileListColumns: BindColumns = (header, subject) => {
       if (text.endsWith("/") || isTrue(row[isFolder])) return undefined;
       if (!/^(\/|[a-z][a-z0-9+.-]+:\/)/i.test(text)) throw new Error(`file_path is not a full location: "${text}"`);
       // A list may cover stores that lakeshift does not know, and no table of its own can be in those.
-      const location = /^(\/|(file|s3[an]?|abfss?|wasbs?):)/i.test(text) ? normalizeLocation(text) : text;
+      const location = /^(\/|file:)/i.test(text) || schemeOf(text) ? normalizeLocation(text) : text;
       return { location, size: sizeOf(row[size]) };
     },
   };
