@@ -6,9 +6,9 @@ import type Fastify from "fastify";
 import type { FastifyError, FastifyInstance, FastifySchema } from "fastify";
 import { z } from "zod";
 import { LakeshiftError, messageOf, type Problem, problemOf } from "../core/base/errors.js";
+import { DUCKDB, loadPeer } from "../core/base/peers.js";
 import type { Connections } from "../core/catalogs/connections.js";
-import { DUCKDB, loadPeer } from "../core/ingest/peers.js";
-import { loadDuckDb } from "../core/ingest/rows/engine.js";
+import { loadDuckDb } from "../core/engines/duckdb.js";
 import { openState } from "../core/ingest/state/open.js";
 import { checkCaller, checkToken, isLoopback, locationGuard } from "./guards.js";
 import {

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { loadKeys } from "../core/ingest/schema.js";
-import { FILE_STATUSES } from "../core/ingest/state/files.js";
+import { loadKeys } from "../core/ingest/settings/schema.js";
+import { FILE_STATUSES } from "../core/ingest/source/discover.js";
 import type { RunRow } from "../core/ingest/state/runs.js";
 
 const time = z.iso.datetime();

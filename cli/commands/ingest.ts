@@ -4,8 +4,9 @@ import { normalizeLocation } from "../../core/base/location.js";
 import { counted, formatBytes } from "../../core/base/units.js";
 import type { Connections } from "../../core/catalogs/connections.js";
 import type { IngestResult } from "../../core/ingest/ingest.js";
-import type { Ingestion } from "../../core/ingest/settings.js";
-import type { FileRow, FileStatus } from "../../core/ingest/state/files.js";
+import type { Ingestion } from "../../core/ingest/settings/settings.js";
+import type { FileStatus } from "../../core/ingest/source/discover.js";
+import type { FileRow } from "../../core/ingest/state/files.js";
 import {
   addLoadFlags,
   addPlatformFlags,
@@ -100,7 +101,7 @@ async function declared(name: string, flags: Flags): Promise<Target> {
 }
 
 async function testConnection({ ingestion, connections }: Target, { json }: Flags): Promise<void> {
-  const result = await (await import("../../core/ingest/discover.js")).testConnection(ingestion, connections);
+  const result = await (await import("../../core/ingest/source/discover.js")).testConnection(ingestion, connections);
   if (result.error) throw new LakeshiftError(result.error);
   const found = result.sample.length > 0 ? "its files can be read" : "it holds no matching file";
   if (json) printJson(result);

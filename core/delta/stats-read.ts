@@ -1,6 +1,6 @@
 import { isLosslessNumber, parse } from "lossless-json";
 import { offsetIn } from "../formats/hive/time-zone.js";
-import type { Bound } from "../formats/parquet/bounds.js";
+import type { Bound } from "../formats/schema.js";
 import { decimalOf } from "../formats/schema.js";
 
 const TIME = /^([+-]?\d{4,}-\d\d-\d\d)[T ](\d\d:\d\d(?::\d\d)?)(?:\.(\d{1,9}))?(Z|[+-][\d:]+)?$/;

@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import type { Bound } from "../formats/parquet/bounds.js";
+import type { Bound } from "../formats/schema.js";
 import { decimalOf, formatDecimal } from "../formats/schema.js";
 
 /** One column's part of a file's statistics, each already JSON. */

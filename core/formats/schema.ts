@@ -1,5 +1,3 @@
-import type { Bound } from "./parquet/bounds.js";
-
 /** A type as the Delta log spells it. A primitive is its name, such as `long` or `decimal(10,2)`. */
 export type DataType = string | StructType | ArrayType | MapType;
 
@@ -76,3 +74,9 @@ export function formatDecimal(unscaled: Bound, scale: number): string {
   const digits = text.slice(sign.length).padStart(scale + 1, "0");
   return `${sign}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
 }
+
+/**
+ * A least or greatest value, in a form that `<` orders as Delta does: a date as days, a timestamp as microseconds, a
+ * decimal unscaled, and text as its UTF-8 bytes, one to a character.
+ */
+export type Bound = number | bigint | string;

@@ -1,4 +1,4 @@
-import type { Bound } from "../formats/parquet/bounds.js";
+import type { Bound } from "../formats/schema.js";
 import { decimalOf } from "../formats/schema.js";
 import { type AvroRecordField, type AvroType, encodeAvro } from "./avro-write.js";
 import type { ListedManifest, ManifestEntry } from "./manifests.js";

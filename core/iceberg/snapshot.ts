@@ -1,6 +1,7 @@
 import pLimit from "p-limit";
 import { LakeshiftError } from "../base/errors.js";
-import type { IcebergTable } from "./catalogs/load.js";
+import type { SettingsProvider } from "../storage/settings.js";
+import type { Storage } from "../storage/types.js";
 import { damagedMetadata } from "./errors.js";
 import { decodeManifestList, type ListedManifest, specIdOf } from "./manifests.js";
 import { fieldsOf, type IcebergSnapshot, type TableMetadata } from "./metadata.js";
@@ -109,4 +110,16 @@ export function contextOf({ metadata, root }: IcebergTable): ManifestContext {
 function typesById({ schemas, schema }: TableMetadata): Map<number, string> {
   const fields = [...schemas, schema].flatMap((version) => [...fieldsOf(version)]);
   return new Map(fields.flatMap(({ id, type }) => (typeof type === "string" ? [[id, type] as const] : [])));
+}
+
+export interface IcebergTable {
+  metadata: TableMetadata;
+  metadataLocation?: string;
+  /** The metadata file is the newest in its folder, but nothing says that it was committed. */
+  guessed?: boolean;
+  root: TableRoot;
+  /** Reaches the table's files, with vended credentials if there are any. */
+  storage: Storage;
+  /** Set when the catalog says how to reach them. */
+  vended?: SettingsProvider;
 }

@@ -1,5 +1,5 @@
-import { type Bound, bigEndianInteger } from "../formats/parquet/bounds.js";
-import { decimalOf, formatDecimal } from "../formats/schema.js";
+import { bigEndianInteger } from "../formats/parquet/bounds.js";
+import { type Bound, decimalOf, formatDecimal } from "../formats/schema.js";
 
 const DAY = 86_400_000;
 

@@ -6,13 +6,13 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import pLimit from "p-limit";
 import { LakeshiftError } from "../base/errors.js";
+import type { Engine } from "../engines/duckdb.js";
 import type { Field } from "../formats/schema.js";
 import type { PreparedBatch } from "./batch.js";
-import { batchesSince, type LoadedFile, writeBatch } from "./ledger.js";
-import type { Engine } from "./rows/engine.js";
 import { writeWithout } from "./rows/write.js";
-import { type Ingestion, tableFormatOf } from "./settings.js";
+import { type Ingestion, tableFormatOf } from "./settings/settings.js";
 import type { Claims } from "./state/claims.js";
+import { batchesSince, type LoadedFile, writeBatch } from "./tables/ledger.js";
 import type { DataFile, Layout, Table } from "./tables/types.js";
 
 const TRIES = 40;

@@ -1,8 +1,8 @@
-import { realpathSync } from "node:fs";
 import { isLocal } from "../base/location.js";
-import type { SourceFile } from "./discover.js";
-import { readBatch } from "./ledger.js";
 import { FileFault } from "./read/staged.js";
+import type { SourceFile } from "./source/discover.js";
+import { realPathOf } from "./source/discover.js";
+import { readBatch } from "./tables/ledger.js";
 import type { Table } from "./tables/types.js";
 
 /**
@@ -48,14 +48,5 @@ export class MovedFiles {
       this.nextBatch = overwrite ? 0 : previous;
       this.readBackTo = writtenAt;
     }
-  }
-}
-
-/** Undefined where there is no file. */
-export function realPathOf(path: string): string | undefined {
-  try {
-    return realpathSync.native(path);
-  } catch {
-    return undefined;
   }
 }

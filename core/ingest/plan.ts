@@ -1,11 +1,11 @@
 import type { Connections } from "../catalogs/connections.js";
-import { findSourceFiles, nextStatus, sourceStorage } from "./discover.js";
-import { batchesSince, countLoaded } from "./ledger.js";
 import { WorkingSchema } from "./rows/schema.js";
-import { checkSettings, type Ingestion, MAX_RETRIES, tableTitle } from "./settings.js";
-import { findFiles, type KnownFile } from "./state/files.js";
+import { checkSettings, type Ingestion, MAX_RETRIES, tableTitle } from "./settings/settings.js";
+import { findSourceFiles, type KnownFile, nextStatus, sourceStorage } from "./source/discover.js";
+import { findFiles } from "./state/files.js";
 import { findIngestion, sameSettings } from "./state/ingestions.js";
 import { stateOf, withExistingState } from "./state/open.js";
+import { batchesSince, countLoaded } from "./tables/ledger.js";
 import { tableOpener } from "./tables/open.js";
 
 /** What a run would do. It is plain data. */

@@ -2,8 +2,8 @@ import { createHash } from "node:crypto";
 import { projectRoot } from "../base/project-root.js";
 import { Connections } from "../catalogs/connections.js";
 import { type IngestOptions, type IngestResult, runIngestion } from "../ingest/ingest.js";
-import { ingestionArgumentsSchema } from "../ingest/schema.js";
-import { type Ingestion, tableFormatOf, tableTitle } from "../ingest/settings.js";
+import { ingestionArgumentsSchema } from "../ingest/settings/schema.js";
+import { type Ingestion, tableFormatOf, tableTitle } from "../ingest/settings/settings.js";
 import { validateObject } from "./manifest/validate.js";
 
 /** Loads the files that the table does not hold yet. A bad file is reported in the result; any other failure throws. */

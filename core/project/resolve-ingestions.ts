@@ -1,4 +1,4 @@
-import type { Ingestion } from "../ingest/settings.js";
+import type { Ingestion } from "../ingest/settings/settings.js";
 import { invalid } from "./manifest/document.js";
 import { entriesOf, type LoadedManifest } from "./manifest/load.js";
 

@@ -1,10 +1,10 @@
 import type { ColumnMetaData } from "hyparquet";
 import { getMaxDefinitionLevel, getSchemaPath } from "hyparquet/src/schema.js";
 import { EXACT_SCALE, isExact, type LoggedStats, loggedBound } from "../delta/stats-read.js";
-import type { Bound } from "../formats/parquet/bounds.js";
 import { bigEndianInteger } from "../formats/parquet/bounds.js";
 import { ColumnCursor } from "../formats/parquet/column-cursor.js";
 import type { FileSchema, Leaf } from "../formats/parquet/schema.js";
+import type { Bound } from "../formats/schema.js";
 import { decimalOf } from "../formats/schema.js";
 import type { ParquetFile } from "../storage/parquet-file.js";
 

@@ -3,7 +3,7 @@ import { counted, formatBytes } from "../../core/base/units.js";
 import type { Connections } from "../../core/catalogs/connections.js";
 import { runIngestion } from "../../core/ingest/ingest.js";
 import { type IngestionPlan, planIngestion } from "../../core/ingest/plan.js";
-import { type Ingestion, tableTitle } from "../../core/ingest/settings.js";
+import { type Ingestion, tableTitle } from "../../core/ingest/settings/settings.js";
 import { tableOpener } from "../../core/ingest/tables/open.js";
 import { progressRecorder } from "../journal.js";
 import type { Context, Envelope, Inputs, Kind } from "../kind.js";

@@ -1,4 +1,4 @@
-import { decimalOf } from "../schema.js";
+import { type Bound, decimalOf } from "../schema.js";
 import type { ChunkStatistics, Footer } from "./footer.js";
 import { BARE_BYTES, type Leaf } from "./schema.js";
 import type { Writer } from "./writers.js";
@@ -96,9 +96,3 @@ export function bigEndianInteger(bytes: Buffer, start = 0, end = bytes.length): 
   if (end - start <= 6) return BigInt(bytes.readIntBE(start, end - start));
   return BigInt.asIntN((end - start) * 8, BigInt(`0x${bytes.toString("hex", start, end)}`));
 }
-
-/**
- * A least or greatest value, in a form that `<` orders as Delta does: a date as days, a timestamp as microseconds, a
- * decimal unscaled, and text as its UTF-8 bytes, one to a character.
- */
-export type Bound = number | bigint | string;

@@ -4,9 +4,10 @@ import { hasCode, LakeshiftError } from "../../base/errors.js";
 import { nameOf } from "../../base/location.js";
 import type { Storage } from "../../storage/types.js";
 import { unsupportedFeature } from "../errors.js";
+import type { IcebergTable } from "../snapshot.js";
 import { firstMetadata, type NewTable, nextMetadata, restCommit, type TableUpdate } from "../updates.js";
 import { findMetadata } from "./folder.js";
-import { type IcebergTable, loadIcebergTable } from "./load.js";
+import { loadIcebergTable } from "./load.js";
 import { RestCatalog } from "./rest.js";
 import type { RestCatalogSpec } from "./types.js";
 

@@ -1,25 +1,14 @@
 import { LakeshiftError } from "../../base/errors.js";
 import { normalizeLocation } from "../../base/location.js";
 import { openStorage } from "../../storage/open.js";
-import type { SettingsProvider, StorageSettings } from "../../storage/settings.js";
+import type { StorageSettings } from "../../storage/settings.js";
 import type { Storage } from "../../storage/types.js";
-import { decodeMetadata, type TableMetadata } from "../metadata.js";
-import { plainLocation, rootOf, type TableRoot } from "../paths.js";
+import { decodeMetadata } from "../metadata.js";
+import { plainLocation, rootOf } from "../paths.js";
+import type { IcebergTable } from "../snapshot.js";
 import { findMetadata, isMetadataFile } from "./folder.js";
 import type { CatalogEntry, IcebergCatalogSpec, IcebergTableSpec } from "./types.js";
 import { overriding } from "./vended.js";
-
-export interface IcebergTable {
-  metadata: TableMetadata;
-  metadataLocation?: string;
-  /** The metadata file is the newest in its folder, but nothing says that it was committed. */
-  guessed?: boolean;
-  root: TableRoot;
-  /** Reaches the table's files, with vended credentials if there are any. */
-  storage: Storage;
-  /** Set when the catalog says how to reach them. */
-  vended?: SettingsProvider;
-}
 
 /** `access` is a `Storage` to use where the catalog vends nothing, or settings that override the catalog's. */
 export async function loadIcebergTable(

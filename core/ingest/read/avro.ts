@@ -4,7 +4,7 @@ import { bigEndianInteger } from "../../formats/parquet/bounds.js";
 import { arrayOf, type DataType, field, formatDecimal, mapOf, struct } from "../../formats/schema.js";
 import { openAvro } from "../../iceberg/avro.js";
 import { valueText } from "../../iceberg/values.js";
-import { columnName } from "../rows/names.js";
+import { columnName } from "../settings/settings.js";
 import { type Fetched, unsupported } from "./fetch.js";
 import { FileFault, malformed, type Staged, stageRows, type TextRow } from "./staged.js";
 

@@ -1,5 +1,5 @@
-import { columnName } from "../rows/names.js";
-import type { FormatOptions } from "../settings.js";
+import type { FormatOptions } from "../settings/settings.js";
+import { columnName } from "../settings/settings.js";
 import { CsvParser, type CsvRecord, type Dialect, isEmptyRecord } from "./csv-records.js";
 import { FileFault, MAX_COLUMNS, shown } from "./staged.js";
 

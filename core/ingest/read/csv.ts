@@ -1,7 +1,7 @@
 import { counted } from "../../base/units.js";
+import { literal, textList } from "../../engines/duckdb.js";
 import { localStorage } from "../../storage/local.js";
-import { literal, textList } from "../rows/engine.js";
-import type { FormatOptions } from "../settings.js";
+import type { FormatOptions } from "../settings/settings.js";
 import { findHeader, namesOf, RECORDS_SAMPLED, type Sample, sampleRecords } from "./csv-header.js";
 import { CsvParser, type CsvRecord, isEmptyRecord } from "./csv-records.js";
 import { refuseTotals } from "./csv-totals.js";

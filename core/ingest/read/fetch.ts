@@ -10,7 +10,7 @@ import { sniffEncoding } from "../../base/text.js";
 import { formatBytes } from "../../base/units.js";
 import { fileChanged, fileNotFound } from "../../storage/errors.js";
 import type { Storage } from "../../storage/types.js";
-import { etagOf, type SourceFile } from "../discover.js";
+import { etagOf, type SourceFile } from "../source/discover.js";
 import { FileFault, malformed } from "./staged.js";
 
 const HEAD_BYTES = 2 ** 14;

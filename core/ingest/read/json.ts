@@ -2,7 +2,7 @@ import { isLosslessNumber, parse, stringify } from "lossless-json";
 import { messageOf } from "../../base/errors.js";
 import { MAX_NESTING } from "../../formats/hive/types.js";
 import type { DataType } from "../../formats/schema.js";
-import { columnName } from "../rows/names.js";
+import { columnName } from "../settings/settings.js";
 import { textOf } from "./fetch.js";
 import {
   MAX_COLUMNS,

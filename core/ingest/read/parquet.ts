@@ -1,7 +1,7 @@
 import type { DuckDBType } from "@duckdb/node-api";
+import { type Engine, identifier, literal, loadDuckDb, SQL_TYPES, textList } from "../../engines/duckdb.js";
 import { arrayOf, type DataType, field, mapOf, struct } from "../../formats/schema.js";
-import { type Engine, identifier, literal, loadDuckDb, SQL_TYPES, textList } from "../rows/engine.js";
-import { columnName } from "../rows/names.js";
+import { columnName } from "../settings/settings.js";
 import { unsupported } from "./fetch.js";
 import type { SourceColumn, Staged } from "./staged.js";
 

@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { constants, gunzipSync } from "node:zlib";
-import type { SourceFile } from "../discover.js";
+import type { SourceFile } from "../source/discover.js";
 import { dataFilter, unspaced } from "./csv.js";
 import { findHeader, namesOf, sampleRecords } from "./csv-header.js";
 import { refuseTotals } from "./csv-totals.js";

@@ -1,8 +1,8 @@
 import { nameOf } from "../../base/location.js";
+import type { Engine } from "../../engines/duckdb.js";
 import type { Storage } from "../../storage/types.js";
-import type { SourceFile } from "../discover.js";
-import type { Engine } from "../rows/engine.js";
-import { DEFAULTS, type Ingestion } from "../settings.js";
+import { DEFAULTS, type Ingestion } from "../settings/settings.js";
+import type { SourceFile } from "../source/discover.js";
 import { stageAvro } from "./avro.js";
 import { type CsvContext, stageCsv } from "./csv.js";
 import { asUtf8, fetchFile, unsupported } from "./fetch.js";

@@ -2,8 +2,8 @@ import { once } from "node:events";
 import { createWriteStream } from "node:fs";
 import { finished } from "node:stream/promises";
 import { LakeshiftError } from "../../base/errors.js";
+import { textList } from "../../engines/duckdb.js";
 import type { DataType } from "../../formats/schema.js";
-import { textList } from "../rows/engine.js";
 
 export const MAX_COLUMNS = 2000;
 export const MAX_RECORD_CHARACTERS = 16 * 2 ** 20;

@@ -1,7 +1,7 @@
+import { identifier, literal, sqlType, textList } from "../../engines/duckdb.js";
 import { formatHiveType } from "../../formats/hive/types.js";
 import { type DataType, decimalOf, findField } from "../../formats/schema.js";
 import type { SourceColumn } from "../read/staged.js";
-import { identifier, literal, sqlType, textList } from "./engine.js";
 import { readText, type Spelling } from "./spellings.js";
 
 /** SQL for a source's value as the table's type. */

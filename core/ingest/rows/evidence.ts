@@ -1,6 +1,6 @@
+import type { Engine } from "../../engines/duckdb.js";
 import { FileFault, type SourceColumn, shown } from "../read/staged.js";
-import type { FormatOptions } from "../settings.js";
-import type { Engine } from "./engine.js";
+import type { FormatOptions } from "../settings/settings.js";
 import { type Input, rowsOf } from "./input.js";
 import { GROUP_MARK, matches, type Spelling } from "./spellings.js";
 

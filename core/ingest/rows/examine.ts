@@ -1,8 +1,8 @@
 import { hasCode } from "../../base/errors.js";
+import { type Engine, EngineError } from "../../engines/duckdb.js";
 import { FileFault, malformed, type SourceColumn, shown } from "../read/staged.js";
-import type { Ingestion } from "../settings.js";
+import type { Ingestion } from "../settings/settings.js";
 import type { Layout, Table } from "../tables/types.js";
-import { type Engine, EngineError } from "./engine.js";
 import { ambiguous, findSpellings } from "./evidence.js";
 import { allowedTypes, INFERRED, kindOf } from "./inference.js";
 import { columnsOf, type Input, rowsOf } from "./input.js";

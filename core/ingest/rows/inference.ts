@@ -1,7 +1,7 @@
+import type { Engine } from "../../engines/duckdb.js";
 import { type DataType, decimalOf } from "../../formats/schema.js";
 import type { SourceColumn } from "../read/staged.js";
 import { convert, misfit, WIDER } from "./conversion.js";
-import type { Engine } from "./engine.js";
 import { type Input, rowsOf } from "./input.js";
 import type { WorkingSchema } from "./schema.js";
 import type { Spelling } from "./spellings.js";

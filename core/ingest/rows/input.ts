@@ -1,10 +1,9 @@
+import { textList } from "../../engines/duckdb.js";
 import { partitionFolder } from "../../formats/hive/folders.js";
 import type { Field } from "../../formats/schema.js";
-import type { SourceFile } from "../discover.js";
 import { FileFault, malformed, type SourceColumn, type Staged } from "../read/staged.js";
-import { RESCUED, SOURCE_ETAG, SOURCE_FILE } from "../settings.js";
-import { textList } from "./engine.js";
-import { columnName } from "./names.js";
+import { columnName, RESCUED, SOURCE_ETAG, SOURCE_FILE } from "../settings/settings.js";
+import type { SourceFile } from "../source/discover.js";
 import type { Spelling } from "./spellings.js";
 
 export const OWN_COLUMNS = [SOURCE_FILE, SOURCE_ETAG, RESCUED];

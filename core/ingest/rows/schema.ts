@@ -1,10 +1,9 @@
 import { formatHiveType, parseColumns } from "../../formats/hive/types.js";
 import { type DataType, type Field, field } from "../../formats/schema.js";
 import { FileFault, MAX_COLUMNS, type SourceColumn } from "../read/staged.js";
-import { type Ingestion, invalidSetting, RESCUED, SOURCE_ETAG, SOURCE_FILE } from "../settings.js";
+import { columnName, type Ingestion, invalidSetting, RESCUED, SOURCE_ETAG, SOURCE_FILE } from "../settings/settings.js";
 import type { Table } from "../tables/types.js";
 import { columnsOf, type Input, OWN_COLUMNS } from "./input.js";
-import { columnName } from "./names.js";
 import type { Spelling } from "./spellings.js";
 
 /** The table's columns as they will be after this batch. Columns are looked up as `columnName` spells them. */

@@ -1,11 +1,10 @@
+import { identifier, literal, sqlType } from "../../engines/duckdb.js";
 import { formatHiveType } from "../../formats/hive/types.js";
 import type { Field } from "../../formats/schema.js";
-import { RESCUED, SOURCE_ETAG, SOURCE_FILE } from "../settings.js";
+import { columnName, RESCUED, SOURCE_ETAG, SOURCE_FILE } from "../settings/settings.js";
 import type { Layout } from "../tables/types.js";
 import { convert, misfit } from "./conversion.js";
-import { identifier, literal, sqlType } from "./engine.js";
 import { columnsOf, type Input, rowsOf } from "./input.js";
-import { columnName } from "./names.js";
 import type { WorkingSchema } from "./schema.js";
 
 /** A partition value becomes a folder's name in the scratch folder, two hex digits to a byte. */

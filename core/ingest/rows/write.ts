@@ -1,12 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { dirname, join } from "node:path";
+import { type Engine, identifier, literal, sqlType, textList } from "../../engines/duckdb.js";
 import { footerLength, readFooter } from "../../formats/parquet/footer.js";
 import { type Field, findField } from "../../formats/schema.js";
 import { localStorage } from "../../storage/local.js";
-import { SOURCE_FILE } from "../settings.js";
+import { SOURCE_FILE } from "../settings/settings.js";
 import { unwritable } from "../tables/common.js";
 import type { DataFile, FieldIds, Layout, PartitionField } from "../tables/types.js";
-import { type Engine, identifier, literal, sqlType, textList } from "./engine.js";
 
 const FILE_BYTES = "256MB";
 const PARQUET = "FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ROW_GROUP_SIZE_BYTES '48MB', RETURN_FILES";

@@ -1,8 +1,8 @@
 import { LakeshiftError, type Problem } from "../../base/errors.js";
 import { isInside } from "../../base/location.js";
-import { type Found, nextStatus, type SourceFile } from "../discover.js";
-import { type Batch, batchesSince } from "../ledger.js";
-import { MAX_RETRIES } from "../settings.js";
+import { MAX_RETRIES } from "../settings/settings.js";
+import { type Found, nextStatus, type SourceFile } from "../source/discover.js";
+import { type Batch, batchesSince } from "../tables/ledger.js";
 import type { Table } from "../tables/types.js";
 import type { Database, Query } from "./database.js";
 import { findFiles } from "./files.js";

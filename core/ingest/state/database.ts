@@ -1,6 +1,6 @@
 import type * as Pg from "pg";
 import { LakeshiftError, messageOf } from "../../base/errors.js";
-import { DUCKDB, loadPeer } from "../peers.js";
+import { DUCKDB, loadPeer } from "../../base/peers.js";
 
 /** A 64-bit integer comes back as a number, and a time as a `Date`. */
 export type Query = <Row = unknown>(text: string, values?: readonly unknown[]) => Promise<Row[]>;

@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type * as Embedded from "@electric-sql/pglite";
 import { LakeshiftError, messageOf } from "../../base/errors.js";
-import { DUCKDB, loadPeer } from "../peers.js";
-import { loadDuckDb } from "../rows/engine.js";
+import { DUCKDB, loadPeer } from "../../base/peers.js";
+import { loadDuckDb } from "../../engines/duckdb.js";
 import { type Database, type Query, stateFailed } from "./database.js";
 
 const WAIT_MS = 60_000;

@@ -1,9 +1,7 @@
-import { invalidSetting } from "../settings.js";
+import { invalidSetting } from "../settings/settings.js";
+import { FILE_STATUSES, type FileStatus, type KnownFile } from "../source/discover.js";
 import type { Database, Query } from "./database.js";
 import { withIngestion } from "./ingestions.js";
-
-export const FILE_STATUSES = ["DISCOVERED", "PROCESSING", "SUCCESS", "FAILED", "SKIPPED"] as const;
-export type FileStatus = (typeof FILE_STATUSES)[number];
 
 export interface FileRow {
   path: string;
@@ -59,8 +57,6 @@ export function listFiles(query: Query, ingestionId: string, filter: FileFilter)
     values,
   );
 }
-
-export type KnownFile = Pick<FileRow, "path" | "etag" | "loaded_etag" | "status" | "retry_count">;
 
 export async function findFiles(query: Query, ingestionId: string, paths: string[]): Promise<Map<string, KnownFile>> {
   const rows = await query<KnownFile>(

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import type { Ingestion } from "../settings.js";
+import type { Ingestion } from "../settings/settings.js";
 import type { Database, Query } from "./database.js";
 
 export interface IngestionRow {

@@ -3,7 +3,7 @@ import { LakeshiftError } from "../../base/errors.js";
 import { isLocal } from "../../base/location.js";
 import { reveal } from "../../base/references.js";
 import type { Connections } from "../../catalogs/connections.js";
-import { type Ingestion, tableFormatOf } from "../settings.js";
+import { type Ingestion, tableFormatOf } from "../settings/settings.js";
 import { type Database, openPostgres } from "./database.js";
 import { hasEmbeddedState, openEmbedded } from "./embedded.js";
 import { formatOf, migrate } from "./migrations.js";

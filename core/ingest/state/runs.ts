@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { Problem } from "../../base/errors.js";
-import { DEFAULTS } from "../settings.js";
+import { DEFAULTS } from "../settings/settings.js";
 import type { Database, Query } from "./database.js";
 import { type IngestionRow, withIngestion } from "./ingestions.js";
 

@@ -2,8 +2,7 @@ import { LakeshiftError } from "../../base/errors.js";
 import { formatHiveType } from "../../formats/hive/types.js";
 import { type Field, findField } from "../../formats/schema.js";
 import type { Storage } from "../../storage/types.js";
-import { columnName } from "../rows/names.js";
-import { type Ingestion, invalidSetting, tableTitle } from "../settings.js";
+import { columnName, type Ingestion, invalidSetting, tableTitle } from "../settings/settings.js";
 import type { PartitionField } from "./types.js";
 
 export function unwritable(subject: string, reason: string): LakeshiftError {

@@ -17,7 +17,7 @@ import { valueText } from "../../iceberg/values.js";
 import { register } from "../../registry/register.js";
 import { decodeTags } from "../../registry/tags.js";
 import type { Storage } from "../../storage/types.js";
-import { type Ingestion, invalidSetting } from "../settings.js";
+import { type Ingestion, invalidSetting } from "../settings/settings.js";
 import { anyBetween, checkPartitioning, requireEmptyFolder, unwritable, wantedPartitioning } from "./common.js";
 import type { Change, DataFile, Layout, Table } from "./types.js";
 

@@ -3,7 +3,6 @@ import pLimit from "p-limit";
 import { factsReader } from "../../formats/parquet/bounds.js";
 import { readFooter } from "../../formats/parquet/footer.js";
 import { writerOf } from "../../formats/parquet/writers.js";
-import type { IcebergTable } from "../../iceberg/catalogs/load.js";
 import {
   type ContentFile,
   decodeManifest,
@@ -22,8 +21,9 @@ import {
 } from "../../iceberg/manifests-write.js";
 import type { IcebergSchema, PartitionSpec } from "../../iceberg/metadata.js";
 import { locator } from "../../iceberg/paths.js";
+import type { IcebergTable } from "../../iceberg/snapshot.js";
 import type { NewSnapshot } from "../../iceberg/updates.js";
-import { SOURCE_FILE } from "../settings.js";
+import { SOURCE_FILE } from "../settings/settings.js";
 import { anyBetween, unwritable } from "./common.js";
 import type { Change, DataFile } from "./types.js";
 

@@ -1,9 +1,9 @@
 import type { Field } from "../../formats/schema.js";
 import type { IcebergCommitter } from "../../iceberg/catalogs/commit.js";
-import type { IcebergTable } from "../../iceberg/catalogs/load.js";
 import type { IcebergSchema, PartitionSpec } from "../../iceberg/metadata.js";
+import type { IcebergTable } from "../../iceberg/snapshot.js";
 import type { Storage } from "../../storage/types.js";
-import { type Ingestion, invalidSetting, tableTitle } from "../settings.js";
+import { type Ingestion, invalidSetting, tableTitle } from "../settings/settings.js";
 import { checkPartitioning, requireEmptyFolder, unwritable, wantedPartitioning } from "./common.js";
 import { idsOf, toFields, withIds } from "./iceberg-schema.js";
 import { BATCH_PROPERTY, filesHolding, writeSnapshot } from "./iceberg-snapshot.js";

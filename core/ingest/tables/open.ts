@@ -5,7 +5,7 @@ import { EXTERNAL_DELTA } from "../../catalogs/types.js";
 import { folderCommitter, restCommitter } from "../../iceberg/catalogs/commit.js";
 import { glueCommitter } from "../../iceberg/catalogs/glue-commit.js";
 import type { RestCatalogSpec } from "../../iceberg/catalogs/types.js";
-import { type Ingestion, invalidSetting, tableFormatOf, warehouseFolder } from "../settings.js";
+import { type Ingestion, invalidSetting, tableFormatOf, warehouseFolder } from "../settings/settings.js";
 import { openDelta } from "./delta.js";
 import { openIceberg } from "./iceberg.js";
 import type { Table } from "./types.js";

@@ -1,7 +1,7 @@
 import { Document, isScalar, visit } from "yaml";
 import { nameOf, parentOf } from "../../base/location.js";
 import { counted, formatBytes } from "../../base/units.js";
-import type { IngestionEntry } from "../../ingest/schema.js";
+import type { IngestionEntry } from "../../ingest/settings/schema.js";
 import type { SourceSpec } from "../../sources/discovery.js";
 import type { TableSettings } from "../../sync/options.js";
 import type { SurveyedTable, Verdict } from "./assess.js";

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { text } from "../../base/settings-schema.js";
 import { catalogSchema } from "../../catalogs/schema.js";
-import { ingestionSchema } from "../../ingest/schema.js";
+import { ingestionSchema } from "../../ingest/settings/schema.js";
 import { procedureSchema } from "../../procedures/schema.js";
 import { accessSchema } from "./access-schema.js";
 import { tableSchema } from "./table-schema.js";

@@ -1,5 +1,5 @@
 import { gather, oneByOne } from "../../base/streams.js";
-import { type IcebergTable, loadIcebergTable } from "../../iceberg/catalogs/load.js";
+import { loadIcebergTable } from "../../iceberg/catalogs/load.js";
 import type { IcebergTableSpec } from "../../iceberg/catalogs/types.js";
 import { indexDeletes } from "../../iceberg/deletes.js";
 import { liveFiles, partitionSpeller } from "../../iceberg/entries.js";
@@ -7,6 +7,7 @@ import type { IcebergSchema, PartitionSpec } from "../../iceberg/metadata.js";
 import {
   chooseSnapshot,
   contextOf,
+  type IcebergTable,
   type ManifestContext,
   type ManifestInfo,
   readManifestList,

@@ -1,6 +1,6 @@
 import type { HiveTable } from "../../catalogs/hive-table.js";
 import { type Column, quoteName } from "../../formats/hive/types.js";
-import type { IngestionEntry } from "../../ingest/schema.js";
+import type { IngestionEntry } from "../../ingest/settings/schema.js";
 import { providerOf } from "./kinds.js";
 
 /** How an ingestion reads a table's files. */

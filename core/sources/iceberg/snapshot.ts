@@ -1,12 +1,13 @@
 import { LakeshiftError } from "../../base/errors.js";
 import { isInside } from "../../base/location.js";
-import { type IcebergTable, loadIcebergTable } from "../../iceberg/catalogs/load.js";
+import { loadIcebergTable } from "../../iceberg/catalogs/load.js";
 import type { IcebergTableSpec } from "../../iceberg/catalogs/types.js";
 import { type LiveFile, liveFiles } from "../../iceberg/entries.js";
 import { locator } from "../../iceberg/paths.js";
 import {
   chooseSnapshot,
   contextOf,
+  type IcebergTable,
   type ManifestContext,
   type ManifestInfo,
   readManifestList,

@@ -101,7 +101,7 @@ async function icebergNeeds(storage: Storage, { snapshot }: TableLog, locations:
   const needed = new Set(locations.filter((location) => isInside(folder, location)));
   if (locations.length === 0) return needed;
   const candidates = new Set(locations);
-  const { icebergFilesInUse } = await import("../../iceberg/in-use.js");
+  const { icebergFilesInUse } = await import("../../iceberg/catalogs/in-use.js");
   for await (const batch of icebergFilesInUse(storage, folder)) {
     for (const location of batch) if (candidates.has(location)) needed.add(location);
   }

@@ -1,12 +1,12 @@
-import { hasCode } from "../base/errors.js";
-import { nameOf } from "../base/location.js";
-import { mapAhead } from "../base/streams.js";
-import type { Storage } from "../storage/types.js";
-import { isMetadataFile } from "./catalogs/folder.js";
-import { type IcebergTable, loadIcebergTable } from "./catalogs/load.js";
-import { liveFiles } from "./entries.js";
-import type { IcebergSnapshot } from "./metadata.js";
-import { contextOf, readManifestList } from "./snapshot.js";
+import { hasCode } from "../../base/errors.js";
+import { nameOf } from "../../base/location.js";
+import { mapAhead } from "../../base/streams.js";
+import type { Storage } from "../../storage/types.js";
+import { liveFiles } from "../entries.js";
+import type { IcebergSnapshot } from "../metadata.js";
+import { contextOf, type IcebergTable, readManifestList } from "../snapshot.js";
+import { isMetadataFile } from "./folder.js";
+import { loadIcebergTable } from "./load.js";
 
 /**
  * The files that any snapshot of the table with this metadata folder still holds, some of them more than once. Only a

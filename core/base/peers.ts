@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import { join } from "node:path";
-import { LakeshiftError } from "../base/errors.js";
-import { projectRoot } from "../base/project-root.js";
+import { LakeshiftError } from "./errors.js";
+import { projectRoot } from "./project-root.js";
 
 export const DUCKDB = "@duckdb/node-api";
 

@@ -1,8 +1,8 @@
 import { availableParallelism, totalmem } from "node:os";
 import { join } from "node:path";
 import type * as DuckDb from "@duckdb/node-api";
-import { type DataType, decimalOf } from "../../formats/schema.js";
-import { DUCKDB, loadPeer } from "../peers.js";
+import { DUCKDB, loadPeer } from "../base/peers.js";
+import { type DataType, decimalOf } from "../formats/schema.js";
 
 export function loadDuckDb(): typeof DuckDb {
   return loadPeer(DUCKDB, "ingestion");

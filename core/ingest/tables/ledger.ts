@@ -1,7 +1,7 @@
 import { randomInt } from "node:crypto";
-import { formatTooNew, hasCode, LakeshiftError, messageOf } from "../base/errors.js";
-import type { SourceFile } from "./discover.js";
-import type { Table } from "./tables/types.js";
+import { formatTooNew, hasCode, LakeshiftError, messageOf } from "../../base/errors.js";
+import type { SourceFile } from "../source/discover.js";
+import type { Table } from "./types.js";
 
 /*
  * The ledger says which files a table holds. Each commit names a batch, whose record lies beside the data and names

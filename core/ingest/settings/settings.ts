@@ -1,10 +1,10 @@
 import { join } from "node:path";
 import iconv from "iconv-lite";
-import { LakeshiftError } from "../base/errors.js";
-import type { CatalogSetting } from "../catalogs/schema.js";
-import { checkTimeZone } from "../formats/hive/time-zone.js";
-import { parseColumns } from "../formats/hive/types.js";
-import { strptimePattern } from "./rows/spellings.js";
+import { LakeshiftError } from "../../base/errors.js";
+import type { CatalogSetting } from "../../catalogs/schema.js";
+import { checkTimeZone } from "../../formats/hive/time-zone.js";
+import { parseColumns } from "../../formats/hive/types.js";
+import { strptimePattern } from "./date-patterns.js";
 import type { IngestionEntry } from "./schema.js";
 
 /** An ingestion as it is stored: locations are absolute, and secrets are references. */
@@ -62,4 +62,16 @@ export function checkSettings(ingestion: Ingestion): void {
   if (icebergCatalog && (icebergCatalog.hive || !to || tableFormatOf(ingestion) === "delta")) {
     refuse("`icebergCatalog` must be REST or Glue, for an Iceberg table with a name", "Correct it, or take it out.");
   }
+}
+
+/**
+ * The column that a header or a key means, however it is cased or spaced. Delta needs column mapping for names with
+ * these characters, and Glue and Hive hold names in lower case.
+ */
+export function columnName(written: string): string {
+  return written
+    .normalize("NFC")
+    .replace(/^[\s,;{}()=\p{Cc}]+|[\s,;{}()=\p{Cc}]+$/gu, "")
+    .replace(/[\s,;{}()=.\p{Cc}]+/gu, "_")
+    .toLowerCase();
 }

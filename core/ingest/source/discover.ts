@@ -1,16 +1,14 @@
-import { existsSync } from "node:fs";
+import { existsSync, realpathSync } from "node:fs";
 import picomatch from "picomatch";
-import { LakeshiftError, type Problem, problemOf } from "../base/errors.js";
-import { isInside, isLocal, nameOf, parentOf } from "../base/location.js";
-import { rebatch } from "../base/streams.js";
-import { formatBytes } from "../base/units.js";
-import type { Connections } from "../catalogs/connections.js";
-import { isHiddenFile, isHiddenFolder } from "../formats/hive/folders.js";
-import { openStorage } from "../storage/open.js";
-import type { Storage, StoredFile } from "../storage/types.js";
-import { realPathOf } from "./moved.js";
-import { DEFAULTS, type Ingestion, invalidSetting } from "./settings.js";
-import type { FileStatus, KnownFile } from "./state/files.js";
+import { LakeshiftError, type Problem, problemOf } from "../../base/errors.js";
+import { isInside, isLocal, nameOf, parentOf } from "../../base/location.js";
+import { rebatch } from "../../base/streams.js";
+import { formatBytes } from "../../base/units.js";
+import type { Connections } from "../../catalogs/connections.js";
+import { isHiddenFile, isHiddenFolder } from "../../formats/hive/folders.js";
+import { openStorage } from "../../storage/open.js";
+import type { Storage, StoredFile } from "../../storage/types.js";
+import { DEFAULTS, type Ingestion, invalidSetting } from "../settings/settings.js";
 
 const FILES_AT_ONCE = 2000;
 /** How downloads and uploads in progress end, and editors' backups. Their rows also come under the real name. */
@@ -163,5 +161,27 @@ export async function testConnection(source: Source, connections: Connections): 
     return { ok: true, sample: [] };
   } catch (error) {
     return { ok: false, sample: [], error: problemOf(error, source.from.location) };
+  }
+}
+
+export const FILE_STATUSES = ["DISCOVERED", "PROCESSING", "SUCCESS", "FAILED", "SKIPPED"] as const;
+
+export type FileStatus = (typeof FILE_STATUSES)[number];
+
+/** What the state says of a file. */
+export interface KnownFile {
+  path: string;
+  etag: string;
+  loaded_etag: string | null;
+  status: FileStatus;
+  retry_count: number;
+}
+
+/** Undefined where there is no file. */
+export function realPathOf(path: string): string | undefined {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return undefined;
   }
 }

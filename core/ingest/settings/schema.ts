@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { address, location, secret, text } from "../base/settings-schema.js";
-import { catalogSchema } from "../catalogs/schema.js";
-import { icebergCatalog } from "../iceberg/catalogs/schema.js";
+import { address, location, secret, text } from "../../base/settings-schema.js";
+import { catalogSchema } from "../../catalogs/schema.js";
+import { icebergCatalog } from "../../iceberg/catalogs/schema.js";
 
 const count = z.number().int().min(1);
 const character = z.string().regex(/^[^\n\r\x80-\uffff]$/, "must be one ASCII character");
