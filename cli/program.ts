@@ -1,16 +1,13 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
 import { defineConvert } from "./commands/convert.js";
-import { defineDestroy } from "./commands/destroy.js";
 import { defineDiscover } from "./commands/discover.js";
 import { defineIngest } from "./commands/ingest.js";
 import { defineInit } from "./commands/init.js";
-import { definePreview } from "./commands/preview.js";
-import { defineRefresh } from "./commands/refresh.js";
 import { defineScan } from "./commands/scan.js";
 import { defineServe } from "./commands/serve.js";
+import { defineDestroy, definePreview, defineRefresh, defineUp } from "./commands/stack.js";
 import { defineTranslate } from "./commands/translate.js";
-import { defineUp } from "./commands/up.js";
 import { defineVacuum } from "./commands/vacuum.js";
 import { defineVerify } from "./commands/verify.js";
 

@@ -14,8 +14,8 @@ import { trustPolicy } from "../core/catalogs/access.js";
 import { locationUrl } from "../core/catalogs/unity/tables.js";
 import { loadManifests } from "../core/project/manifest/load.js";
 import { type ResolvedAccess, resolveAccess } from "../core/project/resolve-access.js";
-import { safeProblem } from "../providers/journal.js";
-import { programConnections } from "../providers/program.js";
+import { safeProblem } from "../providers/common/journal.js";
+import { programConnections } from "../providers/common/resource.js";
 import { loadPeers, type Peers } from "./lake-access-peers.js";
 
 export interface LakeAccessArgs {

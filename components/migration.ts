@@ -4,11 +4,10 @@ import type { Connections } from "../core/catalogs/connections.js";
 import { type LoadedManifest, loadManifests } from "../core/project/manifest/load.js";
 import { resolveIngestions } from "../core/project/resolve-ingestions.js";
 import { resolveTables } from "../core/project/resolve-tables.js";
+import { isJournalled, record, safeProblem } from "../providers/common/journal.js";
+import { currentStack, haltRun, programConnections } from "../providers/common/resource.js";
 import { declareIngestions } from "../providers/ingestion/ingestion.js";
-import { isJournalled, record, safeProblem } from "../providers/journal.js";
 import { resolveProcedures } from "../providers/procedure/procedure.js";
-import { programConnections } from "../providers/program.js";
-import { currentStack, haltRun } from "../providers/resource.js";
 import { declareTables } from "../providers/table/delta-table.js";
 
 export interface MigrationArgs {

@@ -2,11 +2,11 @@
 import { describeProblem, LakeshiftError } from "../core/base/errors.js";
 import { projectRoot } from "../core/base/project-root.js";
 import { Connections } from "../core/catalogs/connections.js";
-import { isJournalled, record, safeProblem } from "./journal.js";
-import type { Envelope, Inputs } from "./kind.js";
+import { isJournalled, record, safeProblem } from "./common/journal.js";
+import type { Envelope, Inputs } from "./common/kind.js";
+import type { Review } from "./common/review.js";
+import { assertReviewed, PLAN_VARIABLE, type ReviewedPlan, readReviewedPlan } from "./common/reviewed-plan.js";
 import { kindOf } from "./kinds.js";
-import type { Review } from "./review.js";
-import { assertReviewed, PLAN_VARIABLE, type ReviewedPlan, readReviewedPlan } from "./reviewed-plan.js";
 
 interface Config {
   get(key: string): string | undefined;

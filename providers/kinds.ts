@@ -1,5 +1,5 @@
 import { formatTooNew } from "../core/base/errors.js";
-import type { Envelope, Kind } from "./kind.js";
+import type { Envelope, Kind } from "./common/kind.js";
 
 /** Stored state names these keys, so none may ever be renamed. */
 const KINDS: Record<string, () => Promise<Kind>> = {

@@ -2,10 +2,9 @@ import { type Command, Option } from "commander";
 import { counted, formatBytes } from "../../core/base/units.js";
 import type { TableSettings } from "../../core/sync/options.js";
 import type { TablePlan, TableResult } from "../../core/sync/plan.js";
-import { addEngineFlags, type EngineFlags, sparkOption } from "../engine-flags.js";
-import { addIcebergFlags, type IcebergFlags, icebergSource } from "../iceberg-flags.js";
-import { addCommand, printJson, printLines } from "../output.js";
-import { withProgress } from "../progress.js";
+import { addCommand, printJson, printLines, withProgress } from "../common/output.js";
+import { addEngineFlags, type EngineFlags, sparkOption } from "./engine-flags.js";
+import { addIcebergFlags, type IcebergFlags, icebergSource } from "./iceberg-flags.js";
 import {
   addCatalogFlags,
   addSourceFlags,
@@ -13,7 +12,7 @@ import {
   catalogOption,
   type SourceFlags,
   sourceOptions,
-} from "../table-flags.js";
+} from "./table-flags.js";
 
 interface Flags
   extends SourceFlags,

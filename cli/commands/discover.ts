@@ -1,7 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { isLocal } from "../../core/base/location.js";
-import { addCommand, printJson } from "../output.js";
-import { withProgress } from "../progress.js";
+import { addCommand, printJson, withProgress } from "../common/output.js";
 
 interface Flags {
   glue?: true | string[];

@@ -7,6 +7,7 @@ import type { IngestResult } from "../../core/ingest/ingest.js";
 import type { Ingestion } from "../../core/ingest/settings/settings.js";
 import type { FileStatus } from "../../core/ingest/source/discover.js";
 import type { FileRow } from "../../core/ingest/state/files.js";
+import { addCommand, firstLines, printJson, printLines, withProgress } from "../common/output.js";
 import {
   addLoadFlags,
   addPlatformFlags,
@@ -14,9 +15,7 @@ import {
   loadSettings,
   type PlatformFlags,
   platformSettings,
-} from "../ingest-flags.js";
-import { addCommand, firstLines, printJson, printLines } from "../output.js";
-import { withProgress } from "../progress.js";
+} from "./ingest-flags.js";
 
 const PAGE = 5000;
 const FOR_DECLARED = ["json", "files", "retry", "dryRun", "testConnection", "manifests", "stack", "state"];

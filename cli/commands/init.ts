@@ -1,6 +1,6 @@
 import type { Command } from "commander";
+import { addCommand, printJson, printLines } from "../common/output.js";
 import type { InitOptions } from "../init/init.js";
-import { addCommand, printJson, printLines } from "../output.js";
 
 export function defineInit(program: Command): void {
   const summary = "write a Pulumi project with a manifest and a GitHub workflow; no file is overwritten";

@@ -3,10 +3,9 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { counted, formatBytes } from "../../core/base/units.js";
 import type { ScanRequest, TableFormat } from "../../core/scan/any-table.js";
 import type { FileEntry } from "../../core/scan/types.js";
-import { addEngineFlags, type EngineFlags, sparkOption } from "../engine-flags.js";
-import { addIcebergFlags, type IcebergFlags, icebergCatalogOf } from "../iceberg-flags.js";
-import { addCommand, printable, printLines } from "../output.js";
-import { withProgress } from "../progress.js";
+import { addCommand, printable, printLines, withProgress } from "../common/output.js";
+import { addEngineFlags, type EngineFlags, sparkOption } from "./engine-flags.js";
+import { addIcebergFlags, type IcebergFlags, icebergCatalogOf } from "./iceberg-flags.js";
 
 interface Flags extends IcebergFlags, EngineFlags {
   json?: boolean;
@@ -60,8 +59,9 @@ async function printFiles(batches: AsyncIterable<FileEntry[]>, { json }: Flags):
   for await (const batch of batches) {
     let text = "";
     for (const entry of batch) text += `${json ? JSON.stringify(entry) : entry.path}\n`;
-    if (!process.stdout.write(!json && process.stdout.isTTY ? printable(text) : text))
-      await once(process.stdout, "drain");
+    if (process.stdout.write(!json && process.stdout.isTTY ? printable(text) : text)) continue;
+    // The list is all the work there is, so it ends when its reader has gone.
+    if (!(await once(process.stdout, "drain").catch(() => false))) return;
   }
 }
 

@@ -1,8 +1,8 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { normalizeLocation } from "../../core/base/location.js";
-import { addPlatformFlags, type PlatformFlags, platformSettings, wholeNumber } from "../ingest-flags.js";
-import { addCommand, printLines } from "../output.js";
-import { repeatable } from "../table-flags.js";
+import { addCommand, printLines } from "../common/output.js";
+import { addPlatformFlags, type PlatformFlags, platformSettings, wholeNumber } from "./ingest-flags.js";
+import { repeatable } from "./table-flags.js";
 
 interface Flags extends PlatformFlags {
   host: string;

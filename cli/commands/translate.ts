@@ -3,7 +3,7 @@ import type { Command } from "commander";
 import { describeProblem } from "../../core/base/errors.js";
 import { counted } from "../../core/base/units.js";
 import type { TranslateResult } from "../../core/procedures/translate.js";
-import { addCommand, printable, printJson, printLines } from "../output.js";
+import { addCommand, printable, printJson, printLines } from "../common/output.js";
 
 interface Flags {
   out: string;

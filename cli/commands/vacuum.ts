@@ -1,9 +1,8 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { counted, formatBytes } from "../../core/base/units.js";
 import type { VacuumResult } from "../../core/sync/vacuum/vacuum.js";
-import { addCommand, firstLines, printJson, printLines } from "../output.js";
-import { withProgress } from "../progress.js";
-import { addTableFlags, findTable, type TableFlags } from "../table-argument.js";
+import { addCommand, firstLines, printJson, printLines, withProgress } from "../common/output.js";
+import { addTableFlags, findTable, type TableFlags } from "./table-argument.js";
 
 interface Flags extends TableFlags {
   apply?: boolean;

@@ -1,11 +1,10 @@
 import type { Command } from "commander";
 import { counted } from "../../core/base/units.js";
 import type { VerifyResult } from "../../core/proof/verify.js";
-import { addIcebergFlags, type IcebergFlags, icebergSource } from "../iceberg-flags.js";
-import { addCommand, firstLines, printJson, printLines } from "../output.js";
-import { withProgress } from "../progress.js";
-import { addTableFlags, findTable, type TableFlags } from "../table-argument.js";
-import { addSourceFlags, type SourceFlags, sourceOptions } from "../table-flags.js";
+import { addCommand, firstLines, printJson, printLines, withProgress } from "../common/output.js";
+import { addIcebergFlags, type IcebergFlags, icebergSource } from "./iceberg-flags.js";
+import { addTableFlags, findTable, type TableFlags } from "./table-argument.js";
+import { addSourceFlags, type SourceFlags, sourceOptions } from "./table-flags.js";
 
 interface Flags extends SourceFlags, TableFlags, IcebergFlags {
   deep?: boolean;

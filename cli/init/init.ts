@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import { LakeshiftError, messageOf } from "../../core/base/errors.js";
 import { decodeText } from "../../core/base/text.js";
-import { packageRoot } from "../package.js";
+import { packageRoot } from "../common/package.js";
 import { projectFiles } from "./templates.js";
 
 /** What Pulumi allows in the name of a project or a stack, but for a start that would read as a flag. */

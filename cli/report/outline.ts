@@ -1,6 +1,6 @@
 import type { Problem } from "../../core/base/errors.js";
 import { counted, formatBytes } from "../../core/base/units.js";
-import { firstFew, RISKS } from "../../providers/review.js";
+import { firstFew, RISKS } from "../../providers/common/review.js";
 import { type Report, type ReportedResource, statusOf } from "./report.js";
 
 const FILES_SHOWN = 5;

@@ -1,6 +1,6 @@
 import type { Problem } from "../../core/base/errors.js";
-import type { Review } from "../../providers/review.js";
-import { REPORT_VERSION } from "../../providers/reviewed-plan.js";
+import type { Review } from "../../providers/common/review.js";
+import { REPORT_VERSION } from "../../providers/common/reviewed-plan.js";
 
 export interface ReportedResource extends Review {
   change: "create" | "update" | "delete" | "none";

@@ -4,7 +4,7 @@ import { rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { messageOf } from "../../core/base/errors.js";
-import { packageRoot } from "../package.js";
+import { packageRoot } from "../common/package.js";
 
 export const LAUNCHER = "pulumi-resource-pulumi-nodejs";
 

@@ -5,7 +5,7 @@ import { delimiter, dirname, join } from "node:path";
 import { promisify } from "node:util";
 import { LakeshiftError, messageOf } from "../../core/base/errors.js";
 import { cacheFolder } from "../../core/storage/cache.js";
-import { packageRoot } from "../package.js";
+import { packageRoot } from "../common/package.js";
 import { buildEngine, downloadEngine, LAUNCHER, writeLauncher } from "./engine-install.js";
 
 /** The first release that refreshes and destroys an inline program. */

@@ -5,11 +5,11 @@ import type { EngineEvent, StepEventMetadata } from "@pulumi/pulumi/automation/i
 import type { Problem } from "../../core/base/errors.js";
 import type { OnProgress } from "../../core/base/progress.js";
 import type { SkippedTable } from "../../core/sources/types.js";
-import { JOURNAL_VARIABLE, type JournalEntry } from "../../providers/journal.js";
-import type { Envelope, Inputs } from "../../providers/kind.js";
-import { TYPE_PREFIX } from "../../providers/resource.js";
-import type { Review } from "../../providers/review.js";
-import { keyOf } from "../../providers/reviewed-plan.js";
+import { JOURNAL_VARIABLE, type JournalEntry } from "../../providers/common/journal.js";
+import type { Envelope, Inputs } from "../../providers/common/kind.js";
+import { TYPE_PREFIX } from "../../providers/common/resource.js";
+import type { Review } from "../../providers/common/review.js";
+import { keyOf } from "../../providers/common/reviewed-plan.js";
 import { isBookkeeping } from "./workspace.js";
 
 /** All that is known about one of our resources in this run. */

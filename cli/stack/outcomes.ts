@@ -1,10 +1,10 @@
 import type { StepEventMetadata } from "@pulumi/pulumi/automation/index.js";
 import pLimit from "p-limit";
 import type { Connections } from "../../core/catalogs/connections.js";
-import { safeProblem } from "../../providers/journal.js";
-import type { Envelope } from "../../providers/kind.js";
+import { safeProblem } from "../../providers/common/journal.js";
+import type { Envelope } from "../../providers/common/kind.js";
+import type { Review } from "../../providers/common/review.js";
 import { kindOf } from "../../providers/kinds.js";
-import type { Review } from "../../providers/review.js";
 import type { Report, ReportedResource } from "../report/report.js";
 import type { Observed, Observer } from "./observer.js";
 

@@ -1,8 +1,7 @@
 import { appendFileSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { LakeshiftError, messageOf } from "../../core/base/errors.js";
-import { printFailure, printJson } from "../output.js";
-import { withProgress } from "../progress.js";
+import { printFailure, printJson, withProgress } from "../common/output.js";
 import { renderMarkdown } from "../report/markdown.js";
 import type { Report } from "../report/report.js";
 import { renderTerminal } from "../report/terminal.js";

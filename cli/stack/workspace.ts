@@ -5,7 +5,7 @@ import { delimiter, resolve } from "node:path";
 import { LocalWorkspace, type PulumiFn, Stack } from "@pulumi/pulumi/automation/index.js";
 import { LakeshiftError, messageOf } from "../../core/base/errors.js";
 import { isRunning } from "../../core/base/processes.js";
-import { TYPE_PREFIX } from "../../providers/resource.js";
+import { TYPE_PREFIX } from "../../providers/common/resource.js";
 import { findEngine } from "./engine.js";
 import { makesOnlyAdoptingResources, type Project } from "./project.js";
 

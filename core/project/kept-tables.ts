@@ -47,21 +47,21 @@ export async function keepTables(
   const located = tables.filter(({ declared }) => declared.location !== "");
   const locations = new Set(located.map(({ declared }) => declared.location));
   const resources = new Set(located.map(({ resource }) => resource));
-  const orphans = managed.filter(
+  const missed = managed.filter(
     ({ location, manager }) => !locations.has(location) && !resources.has(manager.resource),
   );
 
-  const excused = new Set<Discovered>();
-  const kept = await pLimit(LOGS_AT_ONCE).map(orphans, async (orphan) => {
-    const holder = holderOf(orphan, discovered);
-    const table = holder && (await keep(orphan, holder, connections));
-    if (holder && table) excused.add(holder);
-    else if (holder?.missing) throw holder.missing;
+  const withKeptTables = new Set<Discovered>();
+  const kept = await pLimit(LOGS_AT_ONCE).map(missed, async (registered) => {
+    const declaring = declaringEntryOf(registered, discovered);
+    const table = declaring && (await keep(registered, declaring, connections));
+    if (declaring && table) withKeptTables.add(declaring);
+    else if (declaring?.missing) throw declaring.missing;
     return table ?? [];
   });
   // A database that is missing and left no table behind is more likely misspelled than retired.
-  const unexcused = discovered.find((it) => it.missing && !excused.has(it));
-  if (unexcused) throw unexcused.missing;
+  const misspelled = discovered.find((it) => it.missing && !withKeptTables.has(it));
+  if (misspelled) throw misspelled.missing;
 
   const keptNames = new Set(kept.flat().map(({ resource }) => resource));
   return [...tables.filter(({ resource }) => !keptNames.has(resource)), ...kept.flat()];
@@ -89,7 +89,7 @@ export function notePreviousNames(
  * A new source for a name that the stack still has is most often a mistyped one. Its create would fail on the taken name,
  * and Pulumi would then delete the old table all the same. So it takes the old resource, and fails as that.
  */
-export function holdTakenNames(tables: readonly ResolvedTable[], managed: readonly ManagedEntry[]): void {
+export function refuseTakenNames(tables: readonly ResolvedTable[], managed: readonly ManagedEntry[]): void {
   const declared = new Set(tables.flatMap(({ resource, previous }) => [resource, previous?.resource]));
   const known = new Set(managed.map(({ manager }) => manager.resource));
   const leaving = new Map(managed.filter(({ manager }) => !declared.has(manager.resource)).map((it) => [it.name, it]));
@@ -111,8 +111,8 @@ export function holdTakenNames(tables: readonly ResolvedTable[], managed: readon
 }
 
 /** The manifest entry that the table came from, if that is still there. */
-function holderOf(orphan: ManagedEntry, discovered: readonly Discovered[]): Discovered | undefined {
-  const { resource } = orphan.manager;
+function declaringEntryOf(registered: ManagedEntry, discovered: readonly Discovered[]): Discovered | undefined {
+  const { resource } = registered.manager;
   const named = discovered.find(
     ({ entry, tables }) => entry.value.id === resource || tables.some((table) => table.resource === resource),
   );
@@ -120,17 +120,17 @@ function holderOf(orphan: ManagedEntry, discovered: readonly Discovered[]): Disc
 
   const candidates = discovered.filter(({ entry, missing }) => {
     const { from, id } = entry.value;
-    const source = (orphan.source ?? "").toLowerCase();
+    const source = (registered.source ?? "").toLowerCase();
     const choice = from.glue ?? from.hive;
     if (from.location || id !== undefined) return false;
-    if (from.iceberg) return missing && isInside(orphan.location, from.iceberg.location ?? "");
-    if (!choice) return from.metastore ? source.startsWith("metastore:") : isTargetOf(entry.value, orphan);
+    if (from.iceberg) return missing && isInside(registered.location, from.iceberg.location ?? "");
+    if (!choice) return from.metastore ? source.startsWith("metastore:") : isTargetOf(entry.value, registered);
     const kind = from.glue ? ["glue", from.glue.catalogId].filter(Boolean).join(":") : "hive";
     const database = `${kind}:${choice.database}.`.toLowerCase();
     if (!choice.tables) return source.startsWith(database);
     return missing && choice.tables.some((name) => source === database + name.toLowerCase());
   });
-  const targeting = candidates.filter(({ entry }) => isTargetOf(entry.value, orphan));
+  const targeting = candidates.filter(({ entry }) => isTargetOf(entry.value, registered));
   const mayHaveMoved = candidates.filter(({ entry }) => entry.value.cutover && !isFullName(entry.value.to));
   const listing = targeting.find(({ entry }) => (entry.value.from.glue ?? entry.value.from.hive)?.tables);
   return listing ?? targeting.find(({ entry }) => entry.value.cutover) ?? targeting[0] ?? mayHaveMoved[0];

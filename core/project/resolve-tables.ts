@@ -5,7 +5,7 @@ import type { Connections } from "../catalogs/connections.js";
 import type { SkippedTable } from "../sources/types.js";
 import { checkConflicts } from "../sync/overlaps.js";
 import { isFullName, type ResolvedTable, resolveTable } from "./declared-table.js";
-import { type Discovered, holdTakenNames, keepTables, listManaged, notePreviousNames } from "./kept-tables.js";
+import { type Discovered, keepTables, listManaged, notePreviousNames, refuseTakenNames } from "./kept-tables.js";
 import { invalid } from "./manifest/document.js";
 import { type Entry, entriesOf, type LoadedManifest } from "./manifest/load.js";
 import type { TableEntry } from "./manifest/table-schema.js";
@@ -32,7 +32,7 @@ export async function resolveTables(
   const tables = (await keepTables(discovered, staying, connections)).filter(
     ({ resource, declared }) => !isRemoved(resource, declared.source, declared.to),
   );
-  refuseTwins(tables, discovered);
+  refuseDuplicates(tables, discovered);
   const located = tables.filter(({ declared }) => declared.location !== "");
   checkConflicts(
     located.map(({ declared, found }) => ({
@@ -42,7 +42,7 @@ export async function resolveTables(
     })),
   );
   notePreviousNames(located, tables, managed);
-  holdTakenNames(tables, staying);
+  refuseTakenNames(tables, staying);
 
   const sources = new Set(tables.map(({ declared }) => declared.source));
   return { tables, skipped: discovered.flatMap(({ skipped }) => skipped).filter(({ id }) => !sources.has(id)) };
@@ -87,18 +87,18 @@ function onlySourceOf({ iceberg }: TableEntry["from"]): { id: string; name: stri
   return location && !/\.json(\.gz)?$/.test(location) ? { id: location, name: nameOf(location) } : undefined;
 }
 
-function refuseTwins(tables: readonly ResolvedTable[], discovered: readonly Discovered[]): void {
+function refuseDuplicates(tables: readonly ResolvedTable[], discovered: readonly Discovered[]): void {
   const seen = new Set<string>();
   for (const { resource } of tables) {
     if (!seen.has(resource)) {
       seen.add(resource);
       continue;
     }
-    const holders = discovered.filter((it) => it.tables.some((table) => table.resource === resource));
+    const declaring = discovered.filter((it) => it.tables.some((table) => table.resource === resource));
     throw new LakeshiftError({
       code: "SOURCE_DECLARED_TWICE",
       subject: resource,
-      reason: `this table is declared twice, at ${holders.map(({ entry }) => entry.place).join(" and ")}`,
+      reason: `this table is declared twice, at ${declaring.map(({ entry }) => entry.place).join(" and ")}`,
       next: "Delete one entry, or narrow its pattern. In a glob, !(name) matches all other names.",
     });
   }

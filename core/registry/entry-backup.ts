@@ -8,7 +8,7 @@ const FORMAT_VERSION = 1;
  * What a dropped entry held. It is saved before the drop and deleted once the new entry has it all, so a run that is
  * killed in between loses nobody's grants. It lies in the log's folder, where readers pass over names they do not know.
  */
-export interface Keepsake extends Pick<CatalogEntry, "name" | "comment" | "properties" | "owner"> {
+export interface EntryBackup extends Pick<CatalogEntry, "name" | "comment" | "properties" | "owner"> {
   grants: Grants;
 }
 
@@ -16,18 +16,18 @@ function fileOf(location: string): string {
   return `${location}/_delta_log/_lakeshift_entry.json`;
 }
 
-export function saveKeepsake(storage: Storage, location: string, keepsake: Keepsake): Promise<void> {
-  return storage.write(fileOf(location), Buffer.from(JSON.stringify({ formatVersion: FORMAT_VERSION, ...keepsake })));
+export function saveEntryBackup(storage: Storage, location: string, backup: EntryBackup): Promise<void> {
+  return storage.write(fileOf(location), Buffer.from(JSON.stringify({ formatVersion: FORMAT_VERSION, ...backup })));
 }
 
-export function deleteKeepsake(storage: Storage, location: string): Promise<void> {
+export function deleteEntryBackup(storage: Storage, location: string): Promise<void> {
   return storage.delete([fileOf(location)]);
 }
 
-export async function loadKeepsake(storage: Storage, location: string): Promise<Keepsake | undefined> {
+export async function loadEntryBackup(storage: Storage, location: string): Promise<EntryBackup | undefined> {
   const file = fileOf(location);
   try {
-    const saved = JSON.parse((await storage.read(file)).toString()) as Keepsake & { formatVersion: number };
+    const saved = JSON.parse((await storage.read(file)).toString()) as EntryBackup & { formatVersion: number };
     if (saved?.formatVersion > FORMAT_VERSION) throw formatTooNew(file, "this backup of an entry", saved.formatVersion);
     if (saved?.formatVersion === FORMAT_VERSION && saved.grants && saved.properties) return saved;
   } catch (error) {

@@ -15,7 +15,7 @@ import {
 import type { Manager } from "../delta/state.js";
 import type { StructType } from "../formats/schema.js";
 import type { Storage } from "../storage/types.js";
-import { type Keepsake, loadKeepsake } from "./entry-backup.js";
+import { type EntryBackup, loadEntryBackup } from "./entry-backup.js";
 import { decodeTags, encodeTags, isTag, managerOf } from "./tags.js";
 
 /** The catalog entry that a table should have. */
@@ -40,14 +40,14 @@ export interface WantedEntry {
 }
 
 /** The plan, with what it takes to carry it out. */
-export interface Steps {
+export interface RegistrationSteps {
   plan: RegistrationPlan;
   table: TableDefinition;
   /** The entry as it is, under the wanted name or the previous one. */
   entry?: CatalogEntry;
   /** Our entry under the previous name, when the wanted name exists as well. */
-  leftover?: CatalogEntry;
-  keepsake?: Keepsake;
+  oldEntry?: CatalogEntry;
+  backup?: EntryBackup;
   /** Whether the entry's columns, comment or properties differ. */
   redefine: boolean;
   /** The grants that the entry has now, and those that it must end with. */
@@ -56,25 +56,25 @@ export interface Steps {
   owner?: string;
 }
 
-export async function planSteps(catalog: Catalog, wanted: WantedEntry, storage: Storage): Promise<Steps> {
+export async function planSteps(catalog: Catalog, wanted: WantedEntry, storage: Storage): Promise<RegistrationSteps> {
   const name = normalizeTableName(wanted.name);
-  const [abilities, named, previous, keepsake] = await Promise.all([
+  const [abilities, named, previous, backup] = await Promise.all([
     catalog.abilities(),
     catalog.getTable(name),
     previousEntry(catalog, wanted, name),
-    loadKeepsake(storage, wanted.location),
+    loadEntryBackup(storage, wanted.location),
   ]);
   const conflict = named && conflictWith(named, wanted);
   if (conflict) throw conflict;
   if (wanted.owner !== undefined && !abilities.owner) throw ownerUnsupported(name);
 
   const entry = named ?? previous;
-  const before = entry ?? keepsake;
+  const before = entry ?? backup;
   const tags = decodeTags(before ?? { name, properties: {} });
   const held = entry ? await catalog.getGrants(entry.name) : {};
-  const leftover = named && previous;
-  const inherited = leftover ? without(await catalog.getGrants(leftover.name), decodeTags(leftover).grants) : {};
-  const saved = keepsake ? without(keepsake.grants, decodeTags(keepsake).grants) : {};
+  const oldEntry = named && previous;
+  const inherited = oldEntry ? without(await catalog.getGrants(oldEntry.name), decodeTags(oldEntry).grants) : {};
+  const saved = backup ? without(backup.grants, decodeTags(backup).grants) : {};
   // A grant that someone else made first stays theirs, also when the manifest asks for the same.
   const theirs = union(without(held, tags.grants), saved, inherited);
   const ours = without(wanted.grants ?? {}, theirs);
@@ -100,12 +100,12 @@ export async function planSteps(catalog: Catalog, wanted: WantedEntry, storage: 
     },
   };
   const grants = union(theirs, ours);
-  const owner = wanted.owner ?? (abilities.owner ? (keepsake?.owner ?? entry?.owner) : undefined);
+  const owner = wanted.owner ?? (abilities.owner ? (backup?.owner ?? entry?.owner) : undefined);
 
   const changes: RegistrationChange[] = [];
   const change = (kind: RegistrationChange["kind"], description: string) => changes.push({ kind, description });
   if (previous) change("name", named ? `drop the old entry ${previous.name}` : `rename from ${previous.name}`);
-  if (keepsake) change("restore", `restore what ${keepsake.name} held before an interrupted run dropped it`);
+  if (backup) change("restore", `restore what ${backup.name} held before an interrupted run dropped it`);
   const redefinitions = entry ? differences(entry, table, abilities.comment) : [];
   changes.push(...redefinitions);
   if (entry && redefinitions.length > 0 && !abilities.update) {
@@ -120,13 +120,13 @@ export async function planSteps(catalog: Catalog, wanted: WantedEntry, storage: 
   if (!before && wanted.previousName !== undefined) {
     drift.push({ kind: "dropped", description: `${wanted.previousName} was dropped or renamed` });
   }
-  for (const [who, privilege] of entry && !keepsake ? flatten(without(tags.grants, held)) : []) {
+  for (const [who, privilege] of entry && !backup ? flatten(without(tags.grants, held)) : []) {
     drift.push({ kind: "grants", description: `${privilege} was revoked from ${who}` });
   }
 
   const action = !entry ? "create" : changes.length > 0 ? "update" : "none";
   const plan: RegistrationPlan = { action, changes, drift };
-  return { plan, table, entry, leftover, keepsake, redefine: redefinitions.length > 0, held, grants, owner };
+  return { plan, table, entry, oldEntry, backup, redefine: redefinitions.length > 0, held, grants, owner };
 }
 
 /** The entry under the previous name, unless it has since become someone else's. */

@@ -4,8 +4,8 @@ import { LocationTakenError, normalizeTableName } from "../catalogs/names.js";
 import type { Catalog, CatalogEntry, Grants, RegistrationDrift, RegistrationPlan } from "../catalogs/types.js";
 import type { Manager } from "../delta/state.js";
 import type { Storage } from "../storage/types.js";
-import { deleteKeepsake, saveKeepsake } from "./entry-backup.js";
-import { conflictWith, planSteps, refuseToLosePolicies, type Steps, type WantedEntry } from "./plan.js";
+import { deleteEntryBackup, saveEntryBackup } from "./entry-backup.js";
+import { conflictWith, planSteps, type RegistrationSteps, refuseToLosePolicies, type WantedEntry } from "./plan.js";
 import { decodeTags, managerOf, withoutLogSettings } from "./tags.js";
 
 export type { WantedEntry };
@@ -54,9 +54,9 @@ export async function register(catalog: Catalog, wanted: WantedEntry, storage: S
       // Syncing from the log can itself undo a property, which a second pass sets again.
       if (attempt === 1 && hasCode(error, "CATALOG_MISMATCH") && (await catalog.abilities()).update) continue;
       // The table is in the way under an older name, which its resource has forgotten.
-      const holder = error instanceof LocationTakenError && (await ourEntryAmong(catalog, error.holders, wanted));
-      if (!holder || holder.name === previousName) throw error;
-      previousName = holder.name;
+      const ours = error instanceof LocationTakenError && (await ourEntryAmong(catalog, error.holders, wanted));
+      if (!ours || ours.name === previousName) throw error;
+      previousName = ours.name;
     }
   }
 }
@@ -79,8 +79,8 @@ export async function findEntryDrift(catalog: Catalog, registered: RegisteredEnt
   }
   const { manager, grants } = decodeTags(entry);
   if (!sameManager(manager, registered.manager)) {
-    const holder = manager ? `${manager.resource} of ${manager.stack}` : "no stack";
-    return [{ kind: "taken", description: `${name} is now managed by ${holder}` }];
+    const current = manager ? `${manager.resource} of ${manager.stack}` : "no stack";
+    return [{ kind: "taken", description: `${name} is now managed by ${current}` }];
   }
   const lost = isEmpty(grants) ? [] : flatten(without(grants, await catalog.getGrants(name)));
   return lost.map(([who, privilege]) => ({ kind: "grants", description: `${privilege} was revoked from ${who}` }));
@@ -104,14 +104,14 @@ export async function listManagedEntries(
   return [...found.values()];
 }
 
-function mayCreate({ plan, entry, table }: Steps): boolean {
+function mayCreate({ plan, entry, table }: RegistrationSteps): boolean {
   return entry?.name !== table.name || plan.changes.some(({ kind }) => kind === "recreate");
 }
 
 /** Revoking comes before the tags change and granting after, so at every moment the tags cover all of our grants. */
-async function apply(catalog: Catalog, steps: Steps, storage: Storage): Promise<void> {
-  const { table, grants, owner, leftover } = steps;
-  let { entry, held, keepsake } = steps;
+async function apply(catalog: Catalog, steps: RegistrationSteps, storage: Storage): Promise<void> {
+  const { table, grants, owner, oldEntry } = steps;
+  let { entry, held, backup } = steps;
   const remove = without(held, grants);
   if (entry && !isEmpty(remove)) await catalog.changeGrants(entry.name, { remove });
 
@@ -120,8 +120,8 @@ async function apply(catalog: Catalog, steps: Steps, storage: Storage): Promise<
   }
   if (entry && (entry.name !== table.name || (steps.redefine && !(await catalog.abilities()).update))) {
     refuseToLosePolicies(entry);
-    keepsake = { name: entry.name, comment: table.comment, properties: table.properties, owner, grants };
-    await saveKeepsake(storage, table.location, keepsake);
+    backup = { name: entry.name, comment: table.comment, properties: table.properties, owner, grants };
+    await saveEntryBackup(storage, table.location, backup);
     await catalog.dropTable(entry);
     entry = undefined;
     held = {};
@@ -133,8 +133,8 @@ async function apply(catalog: Catalog, steps: Steps, storage: Storage): Promise<
   if (!isEmpty(add)) await catalog.changeGrants(table.name, { add });
   // Giving the table away can end our right to change it, so that comes last.
   if (owner !== undefined && owner !== entry?.owner) await catalog.setOwner(table.name, owner);
-  if (leftover) await catalog.dropTable(leftover);
-  if (keepsake) await deleteKeepsake(storage, table.location);
+  if (oldEntry) await catalog.dropTable(oldEntry);
+  if (backup) await deleteEntryBackup(storage, table.location);
 }
 
 /** Catalogs do not check an entry against the log, and some accept a change that they do not store. */

@@ -5,9 +5,8 @@ import type { Connections } from "../../core/catalogs/connections.js";
 import { ingestionArgumentsSchema } from "../../core/ingest/settings/schema.js";
 import type { Ingestion as Settings } from "../../core/ingest/settings/settings.js";
 import { validateObject } from "../../core/project/manifest/validate.js";
-import { record } from "../journal.js";
-import { programConnections } from "../program.js";
-import { LakeshiftResource, managerFor, refusedInputs } from "../resource.js";
+import { record } from "../common/journal.js";
+import { LakeshiftResource, managerFor, programConnections, refusedInputs } from "../common/resource.js";
 import type { IngestionInputs, IngestionStatus } from "./lifecycle.js";
 
 const planning = pLimit(8);

@@ -5,9 +5,9 @@ import { runIngestion } from "../../core/ingest/ingest.js";
 import { type IngestionPlan, planIngestion } from "../../core/ingest/plan.js";
 import { type Ingestion, tableTitle } from "../../core/ingest/settings/settings.js";
 import { tableOpener } from "../../core/ingest/tables/open.js";
-import { progressRecorder } from "../journal.js";
-import type { Context, Envelope, Inputs, Kind } from "../kind.js";
-import { changedKeys, digestOf, type Review, type Risk, settingsStep } from "../review.js";
+import { progressRecorder } from "../common/journal.js";
+import type { Context, Envelope, Inputs, Kind } from "../common/kind.js";
+import { changedKeys, digestOf, type Review, type Risk, settingsStep } from "../common/review.js";
 
 export const INGESTION_FORMAT = { kind: "ingestion", formatVersion: 1 };
 

@@ -8,8 +8,8 @@ import type { CatalogSetting } from "../../core/catalogs/schema.js";
 import type { ProcedureReport } from "../../core/procedures/report/describe.js";
 import type { ProcedureEntry } from "../../core/procedures/schema.js";
 import { type KnownTable, supportFiles, translateFiles, writeFiles } from "../../core/procedures/translate.js";
-import type { Context, Envelope, Inputs, Kind } from "../kind.js";
-import { changedKeys, digestOf, firstFew, type Review, type Risk, settingsStep } from "../review.js";
+import type { Context, Envelope, Inputs, Kind } from "../common/kind.js";
+import { changedKeys, digestOf, firstFew, type Review, type Risk, settingsStep } from "../common/review.js";
 
 export const PROCEDURE_FORMAT = { kind: "procedure", formatVersion: 1 };
 

@@ -9,9 +9,8 @@ import type { KnownTable } from "../../core/procedures/translate.js";
 import { knownTables } from "../../core/project/known-tables.js";
 import { entriesOf, type LoadedManifest } from "../../core/project/manifest/load.js";
 import { validateObject } from "../../core/project/manifest/validate.js";
-import { isJournalled, record } from "../journal.js";
-import { programConnections } from "../program.js";
-import { LakeshiftResource, managerFor, refusedInputs } from "../resource.js";
+import { isJournalled, record } from "../common/journal.js";
+import { LakeshiftResource, managerFor, programConnections, refusedInputs } from "../common/resource.js";
 import type { Declared, ProcedureInputs } from "./lifecycle.js";
 
 type Tables = Record<string, KnownTable>;

@@ -2,7 +2,7 @@ import { counted } from "../../core/base/units.js";
 import type { Warning } from "../../core/base/warnings.js";
 import type { Connections } from "../../core/catalogs/connections.js";
 import { type DestroyResult, destroyTable } from "../../core/sync/destroy.js";
-import { digestOf, firstFew, type Review, type Risk } from "../review.js";
+import { digestOf, firstFew, type Review, type Risk } from "../common/review.js";
 import { describeSample, sizeOf } from "./review.js";
 import type { TableOutputs } from "./state.js";
 

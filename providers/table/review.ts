@@ -3,7 +3,7 @@ import type { FileSample, Totals } from "../../core/base/tally.js";
 import { counted, formatBytes } from "../../core/base/units.js";
 import type { SchemaChange } from "../../core/delta/schema/evolve.js";
 import type { TablePlan } from "../../core/sync/plan.js";
-import { digestOf, firstFew, type Review, type Risk, settingsStep } from "../review.js";
+import { digestOf, firstFew, type Review, type Risk, settingsStep } from "../common/review.js";
 import { changedSettings, outsideDigest, type TableInputs, type TableOutputs } from "./state.js";
 
 const RISKY_CATALOG_CHANGES = new Set(["name", "recreate", "revoke", "owner"]);

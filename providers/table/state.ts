@@ -1,7 +1,7 @@
 import type { Phase } from "../../core/delta/table-log.js";
 import type { DeclaredTable } from "../../core/project/declared-table.js";
-import type { Envelope, Inputs } from "../kind.js";
-import { changedKeys, digestOf } from "../review.js";
+import type { Envelope, Inputs } from "../common/kind.js";
+import { changedKeys, digestOf } from "../common/review.js";
 
 export const TABLE_FORMAT = { kind: "table", formatVersion: 1 };
 

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { existsSync, readFileSync, rmSync } from "node:fs";
 import { expect, test, vi } from "vitest";
 import { LocalCatalog } from "../../core/catalogs/local.js";
-import { SHIM } from "../../providers/resource.js";
+import { SHIM } from "../../providers/common/resource.js";
 import { filesUnder, newProject, writeIds } from "../support/project.js";
 import { python, query } from "../support/python.js";
 import { cliPath, lakeshift } from "../support/run.js";

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
-import type { Totals } from "../core/base/tally.js";
-import type { Warning } from "../core/base/warnings.js";
+import type { Totals } from "../../core/base/tally.js";
+import type { Warning } from "../../core/base/warnings.js";
 
 /** The kinds of risk with their headings, in the report's order. */
 export const RISKS = {

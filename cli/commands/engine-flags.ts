@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import type { SparkSettings } from "../core/engines/spark/settings.js";
+import type { SparkSettings } from "../../core/engines/spark/settings.js";
 
 export interface EngineFlags {
   engine?: "local" | "spark";

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
-import { describeProblem, type Problem } from "../core/base/errors.js";
+import { describeProblem, type Problem } from "../../core/base/errors.js";
+import type { OnProgress, Progress } from "../../core/base/progress.js";
 
 /** Adds a command with what every command has: `--json`, and an example in its help. */
 export function addCommand(program: Command, usage: string, summary: string, example: string): Command {
@@ -35,4 +36,33 @@ export function printFailure(problem: Problem, json: boolean): void {
 /** Keeps names of files and columns from sending control codes to the terminal. */
 export function printable(text: string): string {
   return text.replace(/[^\P{Cc}\n\t]/gu, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, "0")}`);
+}
+
+const BAR_WIDTH = 24;
+
+/** Runs the work with its progress on stderr: a bar on a terminal, and elsewhere a plain line now and then. */
+export async function withProgress<T>(work: (onProgress: OnProgress) => Promise<T>): Promise<T> {
+  const { stderr } = process;
+  const interval = stderr.isTTY ? 100 : 5000;
+  let shownAt = Date.now();
+  try {
+    return await work((progress) => {
+      if (Date.now() - shownAt < interval) return;
+      shownAt = Date.now();
+      const line = printable(describe(progress));
+      stderr.write(stderr.isTTY ? `\r\x1b[K${`${bar(progress)}${line}`.slice(0, stderr.columns - 1)}` : `${line}\n`);
+    });
+  } finally {
+    if (stderr.isTTY) stderr.write("\r\x1b[K");
+  }
+}
+
+function describe({ subject, step, done, total }: Progress): string {
+  const count = total === undefined ? [done] : [done, total];
+  return `${step} ${count.map((value) => value.toLocaleString("en-US")).join(" of ")}  ${subject}`;
+}
+
+function bar({ done, total }: Progress): string {
+  if (!total) return "";
+  return `${"█".repeat(Math.round(BAR_WIDTH * Math.min(1, done / total))).padEnd(BAR_WIDTH, "░")} `;
 }

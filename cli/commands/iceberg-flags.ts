@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
-import type { IcebergCatalogSpec } from "../core/iceberg/catalogs/types.js";
-import type { SourceTable } from "../core/sources/types.js";
+import type { IcebergCatalogSpec } from "../../core/iceberg/catalogs/types.js";
+import type { SourceTable } from "../../core/sources/types.js";
 
 export interface IcebergFlags {
   icebergCatalog?: IcebergCatalogSpec;
@@ -26,9 +26,9 @@ export function icebergCatalogOf({ icebergCatalog, icebergWarehouse }: IcebergFl
 /** The Iceberg table that the argument names, by a catalog, a metadata file or its folder. Undefined for any other. */
 export async function icebergSource(argument: string, flags: IcebergFlags): Promise<SourceTable | undefined> {
   const catalog = icebergCatalogOf(flags);
-  if (!catalog && !(await (await import("../core/iceberg/catalogs/folder.js")).isIcebergLocation(argument)))
+  if (!catalog && !(await (await import("../../core/iceberg/catalogs/folder.js")).isIcebergLocation(argument)))
     return undefined;
-  const { discoverIceberg } = await import("../core/sources/iceberg/discover.js");
+  const { discoverIceberg } = await import("../../core/sources/iceberg/discover.js");
   return (await discoverIceberg(catalog ? { catalog, table: argument } : { location: argument }, {})).tables[0];
 }
 

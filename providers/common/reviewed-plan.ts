@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
-import { LakeshiftError, messageOf } from "../core/base/errors.js";
-import { decodeText } from "../core/base/text.js";
+import { LakeshiftError, messageOf } from "../../core/base/errors.js";
+import { decodeText } from "../../core/base/text.js";
 import type { Review } from "./review.js";
 
 /** The version of the JSON report, which users keep between a preview and `up --plan`. */

@@ -1,8 +1,8 @@
 import { appendFileSync } from "node:fs";
-import { type Problem, problemOf } from "../core/base/errors.js";
-import type { OnProgress, Progress } from "../core/base/progress.js";
-import { redact } from "../core/base/references.js";
-import type { SkippedTable } from "../core/sources/types.js";
+import { type Problem, problemOf } from "../../core/base/errors.js";
+import type { OnProgress, Progress } from "../../core/base/progress.js";
+import { redact } from "../../core/base/references.js";
+import type { SkippedTable } from "../../core/sources/types.js";
 import type { Inputs } from "./kind.js";
 import type { Review } from "./review.js";
 

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import type { ConvertTableOptions } from "../core/sync/options.js";
+import type { ConvertTableOptions } from "../../core/sync/options.js";
 
 /** The flags that describe a source table, as a catalog entry would. */
 export interface SourceFlags {
@@ -43,7 +43,7 @@ export async function sourceOptions(flags: SourceFlags): Promise<Omit<ConvertTab
   const partitions =
     flags.partitions === undefined
       ? undefined
-      : await (await import("../core/sources/hive/partitions-file.js")).readPartitionsFile(flags.partitions);
+      : await (await import("../../core/sources/hive/partitions-file.js")).readPartitionsFile(flags.partitions);
   return { columns, partitionBy, partitions, timeZone, exclude, columnTypes };
 }
 
@@ -64,6 +64,6 @@ export function addCatalogFlags(command: Command): Command {
 
 export async function catalogOption({ catalog, warehouseId }: CatalogFlags): Promise<ConvertTableOptions["catalog"]> {
   if (catalog === undefined) return undefined;
-  const { openCatalog } = await import("../core/catalogs/open.js");
+  const { openCatalog } = await import("../../core/catalogs/open.js");
   return openCatalog(catalog === "local" ? catalog : { unity: { warehouseId } });
 }

@@ -1,6 +1,6 @@
-import type { Problem } from "../core/base/errors.js";
-import type { Connections } from "../core/catalogs/connections.js";
-import type { Manager } from "../core/delta/state.js";
+import type { Problem } from "../../core/base/errors.js";
+import type { Connections } from "../../core/catalogs/connections.js";
+import type { Manager } from "../../core/delta/state.js";
 import type { Review } from "./review.js";
 
 /** What the inputs and the stored outputs of every lakeshift resource hold. */

@@ -1,6 +1,16 @@
-import { CustomResource, type CustomResourceOptions, getProject, getStack, log, RunError } from "@pulumi/pulumi";
-import { describeProblem } from "../core/base/errors.js";
-import type { Manager } from "../core/delta/state.js";
+import {
+  CustomResource,
+  type CustomResourceOptions,
+  getProject,
+  getStack,
+  log,
+  RunError,
+  runtime,
+} from "@pulumi/pulumi";
+import { describeProblem } from "../../core/base/errors.js";
+import { projectRoot } from "../../core/base/project-root.js";
+import { Connections } from "../../core/catalogs/connections.js";
+import type { Manager } from "../../core/delta/state.js";
 import { isJournalled, record, safeProblem } from "./journal.js";
 import type { Inputs } from "./kind.js";
 
@@ -69,4 +79,18 @@ export abstract class LakeshiftResource extends CustomResource {
     const props = [...SHARED_KEYS, ...keys].map((key) => [key, inputs.then((values) => values[key as keyof Inputs])]);
     super(TYPE_PREFIX + type, name, { ...Object.fromEntries(props), __provider: SHIM }, options);
   }
+}
+
+/** The SDK has no declared way to ask this. A test with the real engine watches over it. */
+const { isConfigSecret } = runtime as unknown as { isConfigSecret(key: string): boolean };
+
+/** Connections with the running program's environment and stack config. */
+export function programConnections(): Connections {
+  const project = getProject();
+  const fullKey = (key: string) => (key.includes(":") ? key : `${project}:${key}`);
+  return new Connections(projectRoot(), {
+    env: process.env,
+    config: (key) => runtime.getConfig(fullKey(key)),
+    isSecretConfig: (key) => isConfigSecret(fullKey(key)),
+  });
 }

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import type { IngestOptions } from "../core/ingest/ingest.js";
+import type { IngestOptions } from "../../core/ingest/ingest.js";
 import { property } from "./engine-flags.js";
 import { type IcebergFlags, icebergCatalogOf, parseCatalog } from "./iceberg-flags.js";
 import { addCatalogFlags, type CatalogFlags, repeatable } from "./table-flags.js";

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
-import { LakeshiftError } from "../core/base/errors.js";
-import type { VerifyOptions } from "../core/proof/verify.js";
+import { LakeshiftError } from "../../core/base/errors.js";
+import type { VerifyOptions } from "../../core/proof/verify.js";
 import { addCatalogFlags, type CatalogFlags, catalogOption } from "./table-flags.js";
 
 export interface TableFlags extends CatalogFlags {
@@ -22,7 +22,7 @@ export function addTableFlags(command: Command): Command {
 export async function findTable(table: string, flags: TableFlags): Promise<VerifyOptions> {
   const isName = /^[^./\\]+\.[^./\\]+\.[^./\\]+$/.test(table) && !existsSync(table);
   if (flags.manifests !== false && flags.catalog === undefined) {
-    const { findDeclaredTable } = await import("./stack/declared-table.js");
+    const { findDeclaredTable } = await import("../stack/declared-table.js");
     const declared = await findDeclaredTable(
       isName ? { to: table } : { location: table },
       flags.manifests,
