@@ -1,19 +1,34 @@
 #!/usr/bin/env node
 import { CommanderError } from "commander";
-import { LakeshiftError } from "../core/base/errors.js";
-import { printFailure } from "./output.js";
+import { problemOf } from "../core/base/errors.js";
+import { redact } from "../core/base/references.js";
+import { printFailure } from "./common/output.js";
 import { createProgram } from "./program.js";
 
-// A reader such as `head` may close the pipe once it has enough.
-process.stdout.on("error", (error: NodeJS.ErrnoException) => {
-  if (error.code !== "EPIPE") throw error;
+const subject = ["lakeshift", ...process.argv.slice(2, 3)].join(" ");
+
+function fail(error: unknown): void {
+  const problem = problemOf(error, subject);
+  printFailure({ ...problem, reason: redact(problem.reason) }, process.argv.includes("--json"));
+}
+
+// The work goes on when nobody reads its output, as after `| head` or when a log collector has gone.
+process.stderr.on("error", () => {});
+process.stdout.on("error", () => {});
+process.stdout.once("error", (error: NodeJS.ErrnoException) => {
+  if (error.code !== "EPIPE" && error.code !== "ECONNRESET") printFailure(problemOf(error, "standard output"), false);
+});
+
+process.on("uncaughtException", (error) => {
+  // While a program runs, Pulumi's own listener turns its errors into a failed run.
+  if (process.listenerCount("uncaughtException") > 1) return;
+  fail(error);
   process.exit();
 });
 
 try {
   await createProgram().parseAsync();
 } catch (error) {
-  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
-  else if (error instanceof LakeshiftError) printFailure(error.problem, process.argv.includes("--json"));
-  else throw error;
+  if (error instanceof CommanderError) process.exitCode ||= error.exitCode === 0 ? 0 : 2;
+  else fail(error);
 }

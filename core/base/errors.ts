@@ -1,3 +1,7 @@
+import { tmpdir } from "node:os";
+import { dirname, resolve } from "node:path";
+import { inspect } from "node:util";
+
 /** What went wrong, as plain data that crosses processes and prints as JSON. */
 export interface Problem {
   /** Stable, in UPPER_SNAKE_CASE. `docs/errors.md` lists them. */
@@ -52,17 +56,52 @@ export function hasCode(error: unknown, code: string): error is LakeshiftError {
   return error instanceof LakeshiftError && error.code === code;
 }
 
+/** Libraries also throw plain objects, with or without a message. */
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  if (typeof error !== "object" || error === null) return String(error);
+  const { message } = error as { message?: unknown };
+  if (typeof message === "string" && (message !== "" || error instanceof Error)) return message;
+  return inspect(error, { depth: 1, breakLength: Number.POSITIVE_INFINITY });
 }
 
 /** Turns anything thrown into data, for callers that must carry on with other tables or files. */
 export function problemOf(error: unknown, subject: string): Problem {
-  if (error instanceof LakeshiftError) return error.problem;
+  const known = knownProblemOf(error, subject);
+  if (known) return known;
+  const place =
+    error instanceof Error ? /^ +at .*\/([^/]+\/[^/]+:\d+):\d+\)?$/m.exec(error.stack ?? "")?.[1] : undefined;
   return {
     code: "INTERNAL",
     subject,
-    reason: `an unexpected error: ${error instanceof Error ? (error.stack ?? error.message) : error}`,
+    reason: `an unexpected error${place ? ` in ${place}` : ""}: ${messageOf(error)}`,
     next: "This is a bug in lakeshift. Please report it with this message.",
   };
+}
+
+/** Undefined for an error that is neither meant for the user nor the operating system's. */
+export function knownProblemOf(error: unknown, subject: string): Problem | undefined {
+  // The user's program may have loaded another copy of this class.
+  if (error instanceof Error && error.name === "LakeshiftError") return (error as LakeshiftError).problem;
+  const { code, syscall, path } = (error ?? {}) as NodeJS.ErrnoException;
+  if (typeof code !== "string" || syscall === undefined || syscall.startsWith("spawn")) return undefined;
+  const reason = messageOf(error);
+  const isFull = ["ENOSPC", "EDQUOT", "EFBIG"].includes(code);
+  if (syscall === "mkdtemp" && path !== undefined && dirname(resolve(path)) === resolve(tmpdir())) {
+    const next = "Point TMPDIR at a folder that exists, can be written and has room.";
+    return {
+      code: "TEMP_FOLDER_FAILED",
+      subject: tmpdir(),
+      reason: `the temporary folder is unusable: ${reason}`,
+      next,
+    };
+  }
+  if (["EACCES", "EPERM", "EROFS"].includes(code)) {
+    const next = "Give this user access to it, and to the folders above it, on a disk that can be written.";
+    return { code: "ACCESS_DENIED", subject: path ?? subject, reason, next };
+  }
+  if (!isFull && path === undefined && !["EIO", "EMFILE", "ENFILE"].includes(code)) return undefined;
+  const next = isFull
+    ? "Make room on that disk and in TMPDIR, or raise the quota or the limit on a file's size. Then run again."
+    : "Check the path, the disk and the limit on open files, then run again.";
+  return { code: "STORAGE_FAILED", subject: path ?? subject, reason, next };
 }
