@@ -1,20 +1,22 @@
 import { type Problem, problemOf } from "../base/errors.js";
-import { Findings, type Program } from "./analyse/findings.js";
+import { Findings } from "./analyse/findings.js";
 import { inferVariables } from "./analyse/kinds.js";
-import { type Resolved, resolve } from "./analyse/resolve.js";
+import { type ResolvedRoutine, resolve } from "./analyse/resolve.js";
 import { temporaryTables } from "./analyse/tables.js";
 import { printModule } from "./print/module.js";
+import type { Sources } from "./read/routines.js";
 import { describeRoutine, type ProcedureReport } from "./report/describe.js";
 import { liftCursorLoops } from "./rewrite/cursor-loops.js";
 import { foldDynamicSql } from "./rewrite/dynamic-sql.js";
 import { makeSetBased } from "./rewrite/set-based.js";
-import { markManual, removeUnused, renameTables } from "./rewrite/tidy.js";
-import type { Sources } from "./sources.js";
-import type { Routine, Statement } from "./syntax/ast.js";
+import { renameTables } from "./rewrite/table-names.js";
+import { markManual } from "./rewrite/untranslatable.js";
+import { removeUnused } from "./rewrite/unused.js";
+import type { Program, Routine, Statement } from "./syntax/tree.js";
 
 export interface Compiled {
   /** After the rewrites. */
-  routine: Resolved;
+  routine: ResolvedRoutine;
   module: string;
   /** The same routine with no rewrites. */
   literal: string;
@@ -48,14 +50,14 @@ export function compile(
   const temporary = temporaryTables(resolved.map(({ body }) => body));
   const findings = new Map(resolved.map(({ name }) => [name, new Findings()]));
   const lineOf = ({ file, line }: Statement) => sources.lines.get(file)?.[line - 1]?.trim() ?? "";
-  const passes = (routine: Resolved, ...steps: ((routine: Resolved) => Statement[])[]) => {
+  const passes = (routine: ResolvedRoutine, ...steps: ((routine: ResolvedRoutine) => Statement[])[]) => {
     const changed = { ...routine };
     for (const step of steps) changed.body = step(changed);
     return changed;
   };
-  const mark = ({ body }: Resolved) => markManual(body, program, lineOf);
-  const rename = ({ body }: Resolved) => renameTables(body, program, temporary);
-  const infer = (it: Resolved) => {
+  const mark = ({ body }: ResolvedRoutine) => markManual(body, program, lineOf);
+  const rename = ({ body }: ResolvedRoutine) => renameTables(body, program, temporary);
+  const infer = (it: ResolvedRoutine) => {
     inferVariables(it, program);
     return it.body;
   };

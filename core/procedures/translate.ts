@@ -4,11 +4,12 @@ import { normalizeLocation } from "../base/location.js";
 import { openStorage } from "../storage/open.js";
 import type { Storage } from "../storage/types.js";
 import { compile } from "./compile.js";
+import { suiteOf } from "./print/test-suite.js";
+import type { Sources } from "./read/routines.js";
+import { readSchemas, type TableSchema } from "./read/schemas.js";
+import { readSources } from "./read/sources.js";
 import type { ProcedureReport } from "./report/describe.js";
 import { reportMarkdown } from "./report/markdown.js";
-import { readSources, type Sources } from "./sources.js";
-import { readSchemas, type TableSchema } from "./suite/schemas.js";
-import { suiteOf } from "./suite/suite.js";
 
 export interface TranslateOptions {
   /** Files of procedures, or folders of them. */

@@ -1,32 +1,33 @@
 // Where HPL/SQL and the MySQL-flavoured spelling differ, a routine's own code shows which it expects.
-import type { Routine, Statement, Variable } from "../syntax/ast.js";
-import { find, has, memoized, read, variableOf, written } from "../syntax/walk.js";
-import type { Program } from "./findings.js";
+
+import { find, has, memoized } from "../../sql/walk.js";
+import type { Program, Routine, Statement, Variable } from "../syntax/tree.js";
+import { variableOf, variablesRead, variablesWritten } from "../syntax/variables.js";
 
 /** What a FETCH past the last row does besides setting SQLCODE, which is all that it does in HPL/SQL. */
-export function pastTheEnd(
+export function fetchPastEnd(
   routine: Routine,
   implicit: ReadonlyMap<string, Variable>,
 ): { givesNull: boolean; signals: boolean } {
   const loops = find(routine.body, "loop").filter((it) => has(it, "fetch"));
-  const targets = written(find(routine.body, "fetch"));
+  const targets = variablesWritten(find(routine.body, "fetch"));
   const testsForNull = loops
     .flatMap((it) => find(it.while, "isNull"))
-    .some(({ e }) => targets.has(variableOf(e) as Variable));
+    .some(({ operand }) => targets.has(variableOf(operand) as Variable));
   const tests = [
     loops.map((it) => [it.while, it.until]),
     find(routine.body, "if").map((it) => it.branches.map(({ when }) => when)),
   ];
-  const tested = read(tests);
+  const tested = variablesRead(tests);
   const asks =
     has(tests, "cursorState") || ["sqlcode", "sqlstate"].some((name) => tested.has(implicit.get(name) as Variable));
-  const flags = written(
+  const flags = variablesWritten(
     find(routine.body, "declareHandler").filter(({ handler }) => handler.conditions.includes("not found")),
   );
-  const endsByFlag = [...read(loops.map((it) => [it.while, it.until, it.body.filter((s) => has(s, "leave"))]))].some(
-    (v) => flags.has(v),
-  );
-  return { givesNull: !asks && (routine.flavoured || testsForNull), signals: !asks || endsByFlag };
+  const endsByFlag = [
+    ...variablesRead(loops.map((it) => [it.while, it.until, it.body.filter((statement) => has(statement, "leave"))])),
+  ].some((variable) => flags.has(variable));
+  return { givesNull: !asks && (routine.mysqlStyle || testsForNull), signals: !asks || endsByFlag };
 }
 
 const calledIn = memoized(
@@ -37,13 +38,17 @@ const calledIn = memoized(
 export function markInheritedResults(routine: Routine, program: Program): void {
   const isCalled = calledIn(program).has(routine.name);
   const block = routine.body.at(-1);
-  if (routine.flavoured || !isCalled || block?.k !== "block") return;
-  const mayEnd = (s: Statement) => has(s, "return", "leave", "declareHandler");
+  if (routine.mysqlStyle || !isCalled || block?.tag !== "block") return;
+  const mayEnd = (statement: Statement) => has(statement, "return", "leave", "declareHandler");
   for (const { target, mode, type } of routine.parameters) {
-    const v = variableOf(target) as Variable;
-    const first = block.body.find((s) => mayEnd(s) || read(s).has(v) || written(s).has(v));
+    const variable = variableOf(target) as Variable;
+    const first = block.body.find(
+      (statement) =>
+        mayEnd(statement) || variablesRead(statement).has(variable) || variablesWritten(statement).has(variable),
+    );
     const isSet =
-      (first?.k === "assign" || (first?.k === "query" && block.handlers.length === 0)) && !read(first).has(v);
-    v.inherited = mode === "out" && type.kind !== "cursor" && !isSet;
+      (first?.tag === "assign" || (first?.tag === "query" && block.handlers.length === 0)) &&
+      !variablesRead(first).has(variable);
+    variable.inherited = mode === "out" && type.kind !== "cursor" && !isSet;
   }
 }

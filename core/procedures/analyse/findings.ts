@@ -1,4 +1,4 @@
-import type { Column, Place, Routine } from "../syntax/ast.js";
+import type { Place } from "../syntax/tree.js";
 
 /** How much a reviewer must look at a change: `high` can alter results, `medium` alters the shape, `low` only syntax. */
 export type Impact = "high" | "medium" | "low";
@@ -27,13 +27,4 @@ export class Findings {
     );
     if (!known) this.constructs.push({ file, line, construct, replacement, impact });
   }
-}
-
-/** What is known beyond one routine. */
-export interface Program {
-  routines: ReadonlyMap<string, Routine>;
-  /** New names by old name. */
-  tableNames: ReadonlyMap<string, string>;
-  /** The columns of the tables whose DDL was given. */
-  schemas: ReadonlyMap<string, Column[]>;
 }

@@ -1,89 +1,75 @@
+import { CASTS, SYNONYMS } from "../../sql/functions.js";
+import { unescaped } from "../../sql/tokens.js";
 import {
   binary,
   type Call,
   call,
   type Expr,
   integer,
-  type Kind,
   type Name,
   type Node,
-  type Of,
-  type Routine,
-  type Rows,
-  type Statement,
   TRUE,
   type Type,
+  type TypeKind,
   text,
+} from "../../sql/tree.js";
+import { typeOfKind } from "../../sql/types.js";
+import { replace, replaceChildren, same } from "../../sql/walk.js";
+import type { Program } from "../syntax/tree.js";
+import {
+  type CursorRows,
+  mapBodies,
+  type Routine,
+  type Statement,
+  type StatementOf,
   type Variable,
-} from "../syntax/ast.js";
-import { typeOfKind } from "../syntax/types.js";
-import { mapBodies, replace, replaceChildren, same, variableOf } from "../syntax/walk.js";
+} from "../syntax/tree.js";
+import { variableOf } from "../syntax/variables.js";
 import { type ColumnKnowledge, columnKnowledge } from "./columns.js";
-import { markInheritedResults, pastTheEnd } from "./dialect.js";
-import type { Program } from "./findings.js";
-import { CASTS, SYNONYMS } from "./functions.js";
+import { fetchPastEnd, markInheritedResults } from "./dialect.js";
 import { moduleName, pythonName } from "./names.js";
 
-const STATUS: Record<string, [Kind, Expr]> = {
+const STATUS: Record<string, [TypeKind, Expr]> = {
   sqlcode: ["int", integer(0)],
   sqlstate: ["string", text("00000")],
   sqlerrm: ["string", text("")],
 };
 /** The depth of scopes at a file's own declarations, which stand between the parameters and the routine's block. */
 const FILE_SCOPE = 2;
-const ESCAPES: Record<string, string> = {
-  n: "\n",
-  t: "\t",
-  r: "\r",
-  b: "\b",
-  "0": "\0",
-  Z: "\x1a",
-  "%": "\\%",
-  _: "\\_",
-};
-
 /** Only Hive has these, so it reads the backslashes in their strings even outside a query. */
 const TAKES_PATTERN = /^(regexp_replace|regexp_extract|r?like|split|str_to_map|translate)$/;
 
-export interface Resolved extends Routine {
+export interface ResolvedRoutine extends Routine {
   /** Python names in use. */
   taken: Set<string>;
   /** The variables that need no declaration, by name. */
   implicit: Map<string, Variable>;
-  pastTheEnd: ReturnType<typeof pastTheEnd>;
+  fetchPastEnd: ReturnType<typeof fetchPastEnd>;
 }
 
 /** Binds every name to a variable or leaves it as a column, and gives each OPEN its cursor's query. */
-export function resolve(routine: Routine, program: Program, shared: ReadonlySet<string>): Resolved {
+export function resolve(routine: Routine, program: Program, shared: ReadonlySet<string>): ResolvedRoutine {
   return new Resolver(routine, program, shared).run();
 }
 
-/** Hive reads backslashes in the strings of a query. HPL/SQL leaves them alone in its own. */
-export function unescaped(value: string): string {
-  return value.replace(/\\(u[\da-f]{4}|[0-1][0-7]{2}|[\s\S])/gi, (_, code: string) =>
-    code.length > 1
-      ? String.fromCharCode(/^u/i.test(code) ? Number.parseInt(code.slice(1), 16) : Number.parseInt(code, 8))
-      : (ESCAPES[code] ?? code),
-  );
-}
-
 /** One spelling for each function. */
-export function canonical(e: Call, program: Program): Expr {
-  const routine = e.name.split(".").at(-1) as string;
-  if (program.routines.has(routine) && !/^(utl|dbms)_/.test(e.name)) return { ...e, name: routine };
-  const kind = CASTS.get(e.name);
-  if (kind && e.args[0] && !e.args[1]) return { k: "cast", e: e.args[0], type: { kind, sql: e.name, written: e.name } };
-  if (e.name === "trim" && e.args[1]) return { ...e, name: "btrim" };
-  return e.name === "mod" && e.args[0] && e.args[1]
-    ? binary("%", e.args[0], e.args[1])
-    : { ...e, name: SYNONYMS.get(e.name) ?? e.name };
+export function canonical(expr: Call, program: Program): Expr {
+  const routine = expr.name.split(".").at(-1) as string;
+  if (program.routines.has(routine) && !/^(utl|dbms)_/.test(expr.name)) return { ...expr, name: routine };
+  const kind = CASTS.get(expr.name);
+  if (kind && expr.args[0] && !expr.args[1])
+    return { tag: "cast", operand: expr.args[0], type: { kind, sparkName: expr.name, sourceText: expr.name } };
+  if (expr.name === "trim" && expr.args[1]) return { ...expr, name: "btrim" };
+  return expr.name === "mod" && expr.args[0] && expr.args[1]
+    ? binary("%", expr.args[0], expr.args[1])
+    : { ...expr, name: SYNONYMS.get(expr.name) ?? expr.name };
 }
 
 class Resolver {
   private readonly taken: Set<string>;
   private readonly implicit = new Map<string, Variable>();
   private readonly scopes = [new Map<string, Variable>()];
-  private readonly cursors = new Map<Variable, Of<"declareCursor">>();
+  private readonly cursors = new Map<Variable, StatementOf<"declareCursor">>();
   private readonly loopNames = new Map<string, string>();
   private readonly columns: ColumnKnowledge;
 
@@ -96,22 +82,22 @@ class Resolver {
     this.columns = columnKnowledge(routine, program);
   }
 
-  run(): Resolved {
+  run(): ResolvedRoutine {
     const parameters = this.routine.parameters.map((it) => {
       const target = this.declare(it.target, it.type);
-      target.v.mode = it.mode;
+      target.variable.mode = it.mode;
       return { ...it, target, default: it.default && this.value(it.default) };
     });
     const body = this.body(this.routine.body);
     const place = { file: this.routine.file, line: this.routine.line, comments: [] };
     const declared = [...this.implicit.values()]
-      .filter((v) => !v.shared)
+      .filter((variable) => !variable.shared)
       .map(
-        (v): Statement => ({
-          k: "declare",
-          target: { k: "var", v },
-          type: v.type,
-          value: STATUS[v.name]?.[1],
+        (variable): Statement => ({
+          tag: "declare",
+          target: { tag: "var", variable },
+          type: variable.type,
+          value: STATUS[variable.name]?.[1],
           ...place,
         }),
       );
@@ -123,22 +109,22 @@ class Resolver {
       implicit: this.implicit,
     };
     markInheritedResults(resolved, this.program);
-    return { ...resolved, pastTheEnd: pastTheEnd(resolved, this.implicit) };
+    return { ...resolved, fetchPastEnd: fetchPastEnd(resolved, this.implicit) };
   }
 
   private make(name: string, type: Type, shared: boolean): Variable {
-    return { name, type, shared, python: shared ? `session.${pythonName(name)}` : pythonName(name, this.taken) };
+    return { name, type, shared, pythonName: shared ? `session.${pythonName(name)}` : pythonName(name, this.taken) };
   }
 
-  private declare(target: Expr, type: Type): Expr & { k: "var" } {
+  private declare(target: Expr, type: Type): Expr & { tag: "var" } {
     const name = (target as Name).parts.join(".");
     const again = this.scopes.at(-1)?.get(name);
-    const v =
-      again?.type.sql === type.sql
+    const variable =
+      again?.type.sparkName === type.sparkName
         ? again
         : this.make(name, type, this.shared.has(name) && this.scopes.length === FILE_SCOPE);
-    this.scopes.at(-1)?.set(name, v);
-    return { k: "var", v };
+    this.scopes.at(-1)?.set(name, variable);
+    return { tag: "var", variable };
   }
 
   private lookUp(name: string): Variable | undefined {
@@ -146,92 +132,98 @@ class Resolver {
     return found ?? (name.startsWith("@") || Object.hasOwn(STATUS, name) ? this.undeclared(name) : undefined);
   }
 
-  private undeclared(name: string, kind: Kind = "unknown"): Variable {
+  private undeclared(name: string, kind: TypeKind = "unknown"): Variable {
     const status = Object.hasOwn(STATUS, name) ? STATUS[name] : undefined;
-    const v = { ...this.make(name, typeOfKind(status?.[0] ?? kind), this.shared.has(name)), implicit: !status };
-    this.implicit.set(name, v);
-    return v;
+    const variable = { ...this.make(name, typeOfKind(status?.[0] ?? kind), this.shared.has(name)), implicit: !status };
+    this.implicit.set(name, variable);
+    return variable;
   }
 
   private reference({ parts }: Name): Expr | undefined {
     const [first = "", field] = parts;
-    const v = this.lookUp(first);
-    if (v && (field === undefined ? v.type.kind !== "cursor" : v.type.kind === "record")) return { k: "var", v, field };
+    const variable = this.lookUp(first);
+    if (variable && (field === undefined ? variable.type.kind !== "cursor" : variable.type.kind === "record"))
+      return { tag: "var", variable, field };
     const qualified = field !== undefined && first === this.routine.name && this.lookUp(field);
-    return qualified ? { k: "var", v: qualified } : undefined;
+    return qualified ? { tag: "var", variable: qualified } : undefined;
   }
 
-  private target(e: Expr, kind?: Kind): Expr {
-    const name = (e as Name).parts.at(-1) as string;
-    return this.reference(e as Name) ?? { k: "var", v: this.lookUp(name) ?? this.undeclared(name, kind) };
+  private target(expr: Expr, kind?: TypeKind): Expr {
+    const name = (expr as Name).parts.at(-1) as string;
+    return this.reference(expr as Name) ?? { tag: "var", variable: this.lookUp(name) ?? this.undeclared(name, kind) };
   }
 
   /** An expression that the procedure evaluates itself. */
   private value<T>(tree: T): T {
     return replace(tree, (node): Node | undefined => {
-      if (node.k === "name") {
+      if (node.tag === "name") {
         if (node.parts[0] === "activity_count") return call("row_count");
-        const v = this.lookUp(node.parts.at(-1) as string);
+        const variable = this.lookUp(node.parts.at(-1) as string);
         return (
           this.reference(node) ??
-          (v ? { k: "var", v } : this.program.routines.has(node.parts[0] ?? "") ? call(node.parts[0] as string) : node)
+          (variable
+            ? { tag: "var", variable }
+            : this.program.routines.has(node.parts[0] ?? "")
+              ? call(node.parts[0] as string)
+              : node)
         );
       }
-      if (node.k === "literal" && node.kind === "string" && this.routine.flavoured)
+      if (node.tag === "literal" && node.kind === "string" && this.routine.mysqlStyle)
         return text(unescaped(node.value ?? ""));
-      if (node.k === "binary" && node.op === "||") return call("concat", ...operands(node).map((it) => this.value(it)));
-      if (node.k === "call") {
+      if (node.tag === "binary" && node.operator === "||")
+        return call("concat", ...operands(node).map((it) => this.value(it)));
+      if (node.tag === "call") {
         const inHive = TAKES_PATTERN.test(node.name) && !this.program.routines.has(node.name);
         const args = node.args.map((it) => (inHive ? this.sentToHive(it) : this.value(it)));
         return canonical({ ...node, args }, this.program);
       }
-      if (node.k === "cursorState")
-        return { ...node, cursor: node.cursor.k === "name" ? this.target(node.cursor, "cursor") : node.cursor };
-      if (node.k === "inQuery") return { ...node, e: this.value(node.e), query: this.query(node.query) };
-      return node.k === "subquery" || node.k === "exists" ? this.query(node) : undefined;
+      if (node.tag === "cursorState")
+        return { ...node, cursor: node.cursor.tag === "name" ? this.target(node.cursor, "cursor") : node.cursor };
+      if (node.tag === "inQuery") return { ...node, operand: this.value(node.operand), query: this.query(node.query) };
+      return node.tag === "subquery" || node.tag === "exists" ? this.query(node) : undefined;
     });
   }
 
   /** A value that HPL/SQL puts into the text of a statement. */
-  private sentToHive(e: Expr): Expr {
-    return e.k === "literal" ? this.query(e) : this.value(e);
+  private sentToHive(expr: Expr): Expr {
+    return expr.tag === "literal" ? this.query(expr) : this.value(expr);
   }
 
   /** SQL that Hive evaluates, with the variables in it. `around` are the sources whose columns it sees. */
   private query<T>(tree: T, around: unknown[] = []): T {
     return replace(tree, (node): Node | undefined => {
-      if (node.k === "literal" && node.kind === "string") return text(unescaped(node.value ?? ""));
-      if (node.k === "call")
+      if (node.tag === "literal" && node.kind === "string") return text(unescaped(node.value ?? ""));
+      if (node.tag === "call")
         return canonical(
           replaceChildren(node, (child) => this.query(child, around)),
           this.program,
         );
-      if (node.k === "select" || node.k === "ordered") {
+      if (node.tag === "select" || node.tag === "ordered") {
         const bound = replaceChildren(node, (child) => this.query(child, [...around, node]));
         // Spark would take a variable's number for the position of a column. Any constant groups alike.
-        return bound.k === "select" && !bound.grouping
-          ? { ...bound, groupBy: bound.groupBy.map((e) => (e.k === "host" ? TRUE : e)) }
+        return bound.tag === "select" && !bound.grouping
+          ? { ...bound, groupBy: bound.groupBy.map((expr) => (expr.tag === "hostValue" ? TRUE : expr)) }
           : bound;
       }
       if (
-        node.k === "binary" &&
-        node.op === "=" &&
-        node.l.k === "name" &&
-        same(node.l, node.r) &&
-        this.routine.flavoured
+        node.tag === "binary" &&
+        node.operator === "=" &&
+        node.left.tag === "name" &&
+        same(node.left, node.right) &&
+        this.routine.mysqlStyle
       ) {
-        const variable = this.reference(node.l);
-        if (variable) return { ...node, r: { k: "host", e: variable } };
+        const variable = this.reference(node.left);
+        if (variable) return { ...node, right: { tag: "hostValue", operand: variable } };
       }
-      if (node.k !== "name") return undefined;
+      if (node.tag !== "name") return undefined;
       if (node.parts[0] === "") return { ...node, parts: node.parts.slice(1) };
-      const e = this.reference(node);
-      if (!e || (variableOf(e)?.type.kind === "record" && this.columns.isAlias(node.parts[0] as string, around)))
+      const expr = this.reference(node);
+      if (!expr || (variableOf(expr)?.type.kind === "record" && this.columns.isAlias(node.parts[0] as string, around)))
         return node;
-      const value: Expr = { k: "host", e };
+      const value: Expr = { tag: "hostValue", operand: expr };
       const [name = "", field] = node.parts;
       if (field || name.startsWith("@")) return value;
-      return this.routine.flavoured || variableOf(e)?.implicit ? this.columns.choose(node, value, around) : value;
+      return this.routine.mysqlStyle || variableOf(expr)?.implicit ? this.columns.choose(node, value, around) : value;
     });
   }
 
@@ -242,16 +234,20 @@ class Resolver {
     return result;
   }
 
-  private rows(rows: Rows): Rows {
+  private rows(rows: CursorRows): CursorRows {
     return rows.query ? { query: this.query(rows.query) } : { text: this.value(rows.text) };
   }
 
   /** What opening a declared cursor takes: its arguments, then its rows. */
-  private opening(cursor: Expr, args: Expr[], at: Statement): { before: Statement[]; declared?: Of<"declareCursor"> } {
+  private opening(
+    cursor: Expr,
+    args: Expr[],
+    at: Statement,
+  ): { before: Statement[]; declared?: StatementOf<"declareCursor"> } {
     const declared = this.cursors.get(variableOf(cursor) as Variable);
     const before = (declared?.parameters ?? []).map((it, index): Statement => {
       return {
-        k: "declare",
+        tag: "declare",
         target: it.target,
         type: it.type,
         value: args[index] ?? it.default,
@@ -263,143 +259,173 @@ class Resolver {
     return { before, declared };
   }
 
-  private statement(s: Statement): Statement | Statement[] {
+  private statement(current: Statement): Statement | Statement[] {
     // Only a block opens a scope. What an IF or a loop declares lasts beyond it.
     const nested = (it: Statement) => mapBodies(it, (body) => body.flatMap((inner) => this.statement(inner)));
-    switch (s.k) {
+    switch (current.tag) {
       case "declare":
-        return { ...s, value: this.value(s.value), target: this.declare(s.target, s.type) };
+        return { ...current, value: this.value(current.value), target: this.declare(current.target, current.type) };
       case "declareCursor": {
-        const cursor = this.declare(s.cursor, typeOfKind("cursor"));
+        const cursor = this.declare(current.cursor, typeOfKind("cursor"));
         this.scopes.push(new Map());
-        const parameters = s.parameters.map((it) => ({
+        const parameters = current.parameters.map((it) => ({
           ...it,
           default: this.value(it.default),
           target: this.declare(it.target, it.type),
         }));
         // The text of a dynamic cursor may be prepared after the cursor is declared.
-        const rows = s.rows?.text?.k === "name" ? { text: this.target(s.rows.text) } : s.rows && this.rows(s.rows);
-        this.cursors.set(cursor.v, { ...s, parameters, rows });
+        const rows =
+          current.rows?.text?.tag === "name"
+            ? { text: this.target(current.rows.text) }
+            : current.rows && this.rows(current.rows);
+        this.cursors.set(cursor.variable, { ...current, parameters, rows });
         this.scopes.pop();
-        return { k: "declare", target: cursor, type: cursor.v.type, file: s.file, line: s.line, comments: s.comments };
+        return {
+          tag: "declare",
+          target: cursor,
+          type: cursor.variable.type,
+          file: current.file,
+          line: current.line,
+          comments: current.comments,
+        };
       }
       case "open": {
-        const cursor = this.target(s.cursor, "cursor");
-        const { before, declared } = this.opening(cursor, this.value(s.args), s);
+        const cursor = this.target(current.cursor, "cursor");
+        const { before, declared } = this.opening(cursor, this.value(current.args), current);
         return [
           ...before,
           {
-            ...s,
+            ...current,
             cursor,
             args: [],
-            using: this.value(s.using),
-            rows: s.rows ? this.rows(s.rows) : declared?.rows,
+            using: this.value(current.using),
+            rows: current.rows ? this.rows(current.rows) : declared?.rows,
             returned: declared?.returned,
           },
         ];
       }
       case "forRows":
       case "forRange":
-        return this.loop(s);
+        return this.loop(current);
       case "assign":
-        return { ...s, value: this.value(s.value), target: this.target(s.target) };
+        return { ...current, value: this.value(current.value), target: this.target(current.target) };
       case "fetch":
-        return { ...s, cursor: this.target(s.cursor, "cursor"), targets: s.targets.map((it) => this.target(it)) };
+        return {
+          ...current,
+          cursor: this.target(current.cursor, "cursor"),
+          targets: current.targets.map((it) => this.target(it)),
+        };
       case "close":
-        return { ...s, cursor: this.target(s.cursor, "cursor") };
+        return { ...current, cursor: this.target(current.cursor, "cursor") };
       case "allocate":
-        return { ...s, procedure: this.value(s.procedure), cursor: this.target(s.cursor, "cursor") };
+        return { ...current, procedure: this.value(current.procedure), cursor: this.target(current.cursor, "cursor") };
       case "query":
-        return { ...s, query: this.query(s.query), targets: s.targets.map((it) => this.target(it)) };
+        return { ...current, query: this.query(current.query), targets: current.targets.map((it) => this.target(it)) };
       case "execute": {
         const statement = {
-          ...s,
-          text: this.value(s.text),
-          using: this.value(s.using),
-          targets: s.targets.map((it) => this.target(it)),
+          ...current,
+          text: this.value(current.text),
+          using: this.value(current.using),
+          targets: current.targets.map((it) => this.target(it)),
         };
         const invoked =
-          statement.text.k === "call" && this.program.routines.get(statement.text.name)?.kind === "procedure";
+          statement.text.tag === "call" && this.program.routines.get(statement.text.name)?.kind === "procedure";
         return invoked
-          ? { k: "invoke", call: statement.text as Call, file: s.file, line: s.line, comments: s.comments }
+          ? {
+              tag: "invoke",
+              call: statement.text as Call,
+              file: current.file,
+              line: current.line,
+              comments: current.comments,
+            }
           : statement;
       }
       case "use":
         return {
-          ...s,
+          ...current,
           database:
-            s.database.k === "name"
-              ? (this.reference(s.database) ?? text(s.database.parts.join(".")))
-              : this.value(s.database),
+            current.database.tag === "name"
+              ? (this.reference(current.database) ?? text(current.database.parts.join(".")))
+              : this.value(current.database),
         };
       case "insert": {
-        const partition = s.partition.map((it) => ({ ...it, value: this.value(it.value) }));
-        if (s.query.k !== "values") return { ...s, partition, query: this.query(s.query) };
-        const rows = s.query.rows.map((row) => row.map((e): Expr => ({ k: "host", e: this.sentToHive(e) })));
-        return { ...s, partition, query: { k: "values", rows } };
+        const partition = current.partition.map((it) => ({ ...it, value: this.value(it.value) }));
+        if (current.query.tag !== "values") return { ...current, partition, query: this.query(current.query) };
+        const rows = current.query.rows.map((row) =>
+          row.map((expr): Expr => ({ tag: "hostValue", operand: this.sentToHive(expr) })),
+        );
+        return { ...current, partition, query: { tag: "values", rows } };
       }
       case "update":
       case "delete":
       case "merge":
       case "createTable":
       case "createView":
-        return this.query(s, [s]);
+        return this.query(current, [current]);
       case "if":
-        return nested({ ...s, branches: s.branches.map((it) => ({ ...it, when: this.value(it.when) })) });
+        return nested({ ...current, branches: current.branches.map((it) => ({ ...it, when: this.value(it.when) })) });
       case "loop":
         return {
-          ...s,
-          while: this.value(s.while),
-          body: s.body.flatMap((it) => this.statement(it)),
-          until: this.value(s.until),
+          ...current,
+          while: this.value(current.while),
+          body: current.body.flatMap((it) => this.statement(it)),
+          until: this.value(current.until),
         };
       case "block": {
         this.scopes.push(new Map());
-        const body = s.body.flatMap((it) => this.statement(it));
-        const handlers = s.handlers.map((it) => ({ ...it, body: this.body(it.body) }));
+        const body = current.body.flatMap((it) => this.statement(it));
+        const handlers = current.handlers.map((it) => ({ ...it, body: this.body(it.body) }));
         this.scopes.pop();
-        return { ...s, body, handlers };
+        return { ...current, body, handlers };
       }
       case "declareHandler":
-        return nested(s);
+        return nested(current);
       case "invoke": {
         // An OUT argument may be a variable that was never declared.
-        const callee = this.program.routines.get(s.call.name.split(".").at(-1) as string);
-        for (const [index, arg] of s.call.args.entries())
-          if (arg.k === "name" && callee?.parameters[index]?.mode === "out") this.target(arg);
-        return { ...s, call: this.value(s.call) };
+        const callee = this.program.routines.get(current.call.name.split(".").at(-1) as string);
+        for (const [index, arg] of current.call.args.entries())
+          if (arg.tag === "name" && callee?.parameters[index]?.mode === "out") this.target(arg);
+        return { ...current, call: this.value(current.call) };
       }
       default:
-        return this.value(s);
+        return this.value(current);
     }
   }
 
-  private loop(s: Of<"forRows" | "forRange">): Statement[] {
-    const inside = (target: Expr, kind: Kind) => {
+  private loop(statement: StatementOf<"forRows" | "forRange">): Statement[] {
+    const inside = (target: Expr, kind: TypeKind) => {
       // Loops that follow each other can share one Python name.
       const name = (target as Name).parts.join(".");
       if (!this.lookUp(name)) this.taken.delete(this.loopNames.get(name) ?? "");
       this.scopes.push(new Map());
-      const declared = { target: this.declare(target, typeOfKind(kind)), body: this.body(s.body) };
+      const declared = { target: this.declare(target, typeOfKind(kind)), body: this.body(statement.body) };
       this.scopes.pop();
-      this.loopNames.set(declared.target.v.name, declared.target.v.python);
+      this.loopNames.set(declared.target.variable.name, declared.target.variable.pythonName);
       return declared;
     };
-    if (s.k === "forRange")
+    if (statement.tag === "forRange")
       return [
-        { ...s, from: this.value(s.from), to: this.value(s.to), step: this.value(s.step), ...inside(s.target, "int") },
+        {
+          ...statement,
+          from: this.value(statement.from),
+          to: this.value(statement.to),
+          step: this.value(statement.step),
+          ...inside(statement.target, "int"),
+        },
       ];
-    const source = s.rows.text;
-    const v = this.lookUp(source?.k === "call" ? source.name : source?.k === "name" ? (source.parts[0] as string) : "");
-    const { before, declared } = v
-      ? this.opening({ k: "var", v }, source?.k === "call" ? this.value(source.args) : [], s)
+    const source = statement.rows.text;
+    const variable = this.lookUp(
+      source?.tag === "call" ? source.name : source?.tag === "name" ? (source.parts[0] as string) : "",
+    );
+    const { before, declared } = variable
+      ? this.opening({ tag: "var", variable }, source?.tag === "call" ? this.value(source.args) : [], statement)
       : { before: [], declared: undefined };
-    const rows = declared?.rows ?? this.rows(s.rows);
-    const { target, body } = inside(s.record as Expr, "record");
-    return [...before, { ...s, rows, record: target, body }];
+    const rows = declared?.rows ?? this.rows(statement.rows);
+    const { target, body } = inside(statement.record as Expr, "record");
+    return [...before, { ...statement, rows, record: target, body }];
   }
 }
 
-function operands(e: Expr): Expr[] {
-  return e.k === "binary" && e.op === "||" ? [...operands(e.l), ...operands(e.r)] : [e];
+function operands(expr: Expr): Expr[] {
+  return expr.tag === "binary" && expr.operator === "||" ? [...operands(expr.left), ...operands(expr.right)] : [expr];
 }

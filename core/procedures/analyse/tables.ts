@@ -1,6 +1,7 @@
-import type { Routine, Statement, Table } from "../syntax/ast.js";
-import { find, has, mapBodies, memoized, visit } from "../syntax/walk.js";
-import type { Program } from "./findings.js";
+import type { Table } from "../../sql/tree.js";
+import { find, has, memoized, visit } from "../../sql/walk.js";
+import type { Program, Routine, Statement } from "../syntax/tree.js";
+import { mapBodies } from "../syntax/tree.js";
 
 export interface TableUse {
   read: string[];
@@ -41,14 +42,16 @@ export function targetsOf(tree: unknown): Table[] {
 function unguarded(body: Statement[]): Statement[] {
   const catches = (conditions: string[]) => conditions.some((it) => /^(others|sqlexception|42s02|1146)$/i.test(it));
   const guard = body.findIndex(
-    (s) =>
-      (s.k === "declareHandler" && catches(s.handler.conditions)) ||
-      (s.k === "declareCondition" && catches([s.state ?? ""])),
+    (statement) =>
+      (statement.tag === "declareHandler" && catches(statement.handler.conditions)) ||
+      (statement.tag === "declareCondition" && catches([statement.state ?? ""])),
   );
   return body
     .slice(0, guard < 0 ? undefined : guard)
-    .flatMap((s) =>
-      s.k === "block" && s.handlers.some((it) => catches(it.conditions)) ? [] : mapBodies(s, unguarded),
+    .flatMap((statement) =>
+      statement.tag === "block" && statement.handlers.some((it) => catches(it.conditions))
+        ? []
+        : mapBodies(statement, unguarded),
     );
 }
 
@@ -65,7 +68,7 @@ function findUse(routine: Routine, program: Program): TableUse {
   const names = (tables: Table[]) =>
     [...new Set(tables.map(({ name }) => name))].filter((name) => !temporary.has(name) && !views.has(name)).sort();
   const made = find(bodies, "createTable", "createView", "dropTable", "ddl").flatMap(
-    (it) => (it.k === "ddl" ? (it.renamed ?? (/^drop/i.test(it.head) && it.table) ?? []) : it.table) || [],
+    (it) => (it.tag === "ddl" ? (it.renamed ?? (/^drop/i.test(it.head) && it.table) ?? []) : it.table) || [],
   );
   // SQL that is built at run time may create any table, and USE changes what a bare name means.
   const texts =
@@ -77,9 +80,9 @@ function findUse(routine: Routine, program: Program): TableUse {
   const seen = new Set([routine]);
   const collect = (body: Statement[]) =>
     visit(unguarded(body), (node) => {
-      const callee = node.k === "call" ? program.routines.get(node.name) : undefined;
+      const callee = node.tag === "call" ? program.routines.get(node.name) : undefined;
       if (callee && !seen.has(callee) && seen.add(callee)) collect(callee.body);
-      if (node.k === "table" && !node.computed && (node.name.includes(".") || !switches)) needed.push(node);
+      if (node.tag === "table" && !node.computed && (node.name.includes(".") || !switches)) needed.push(node);
     });
   if (!mayCreate) collect(routine.body);
   const short = (name: string) => name.split(".").at(-1);

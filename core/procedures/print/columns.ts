@@ -1,8 +1,8 @@
+import { type Call, type Expr, NULL, type SortKey, type Window } from "../../sql/tree.js";
+import { has, replace } from "../../sql/walk.js";
 import { COMPARISONS } from "../analyse/kinds.js";
 import { moduleName } from "../analyse/names.js";
 import { mayBeText, toSpark } from "../rewrite/spark-functions.js";
-import { type Call, type Expr, NULL, type Order, type Window } from "../syntax/ast.js";
-import { has, replace } from "../syntax/walk.js";
 import { atom, type Code, type Context, compound, operand } from "./context.js";
 import { quote } from "./layout.js";
 import { argumentsOf, literal, pythonOperator, tableName, value } from "./values.js";
@@ -20,7 +20,7 @@ const SIGNATURES = new Map(
     cv: "round date_add date_sub add_months date_format to_date trunc split get_json_object from_unixtime unix_timestamp instr",
     cvv: "lpad rpad regexp_extract",
     "vc*": "concat_ws",
-    v: "ntile",
+    variable: "ntile",
   }).flatMap(([signature, names]) => names.split(/\s+/).map((name) => [name, signature] as const)),
 );
 const METHODS: Record<string, string> = { "<=>": "eqNullSafe", "&": "bitwiseAND", "|": "bitwiseOR", "^": "bitwiseXOR" };
@@ -29,139 +29,159 @@ export const columnPath = (parts: readonly string[]): string =>
   parts.map((part) => (/^[a-z_]\w*$/i.test(part) ? part : `\`${part.replaceAll("`", "``")}\``)).join(".");
 
 /** For the places where PySpark takes a column's name as well. */
-export function columnOrName(e: Expr, c: Context): string {
-  if (e.k === "star") return quote(e.qualifier ? `${columnPath([e.qualifier])}.*` : "*");
-  return e.k === "name" ? quote(columnPath(e.parts)) : column(e, c).text;
+export function columnOrName(expr: Expr, context: Context): string {
+  if (expr.tag === "star") return quote(expr.qualifier ? `${columnPath([expr.qualifier])}.*` : "*");
+  return expr.tag === "name" ? quote(columnPath(expr.parts)) : column(expr, context).text;
 }
 
 /** For the places where PySpark takes a Python value as well. */
-function columnOrValue(e: Expr, c: Context): Code {
-  return e.k === "literal" ? atom(literal(e)) : e.k === "host" ? value(e.e, c) : column(e, c);
+function columnOrValue(expr: Expr, context: Context): Code {
+  return expr.tag === "literal"
+    ? atom(literal(expr))
+    : expr.tag === "hostValue"
+      ? value(expr.operand, context)
+      : column(expr, context);
 }
 
 /** A PySpark `Column` with the expression's meaning in Hive. */
-export function column(source: Expr, c: Context): Code {
-  const e = toSpark(source, c.columnKind);
-  const subject = (child: Expr) => operand(column(child, c));
-  const given = (...children: Expr[]) => children.map((it) => columnOrValue(it, c).text).join(", ");
-  switch (e.k) {
+export function column(source: Expr, context: Context): Code {
+  const expr = toSpark(source, context.columnKind);
+  const subject = (child: Expr) => operand(column(child, context));
+  const given = (...children: Expr[]) => children.map((it) => columnOrValue(it, context).text).join(", ");
+  switch (expr.tag) {
     case "literal":
-    case "host":
-      return atom(`F.lit(${given(e)})`);
+    case "hostValue":
+      return atom(`F.lit(${given(expr)})`);
     case "name":
     case "star":
-      return atom(`F.col(${columnOrName(e, c)})`);
-    case "either":
-      return atom(either(e, c));
-    case "helper":
-      return atom(`hive.${e.name}(${e.args.map((it) => column(it, c).text).join(", ")})`);
+      return atom(`F.col(${columnOrName(expr, context)})`);
+    case "columnOrVariable":
+      return atom(columnOrVariable(expr, context));
+    case "runtimeCall":
+      return atom(`hive.${expr.name}(${expr.args.map((it) => column(it, context).text).join(", ")})`);
     case "unary":
-      if (e.op === "not" && e.e.k === "isNull") return atom(`${subject(e.e.e)}.isNotNull()`);
-      return e.op === "~"
-        ? atom(`F.bitwise_not(${subject(e.e)})`)
-        : compound(`${e.op === "not" ? "~" : "-"}${subject(e.e)}`);
+      if (expr.operator === "not" && expr.operand.tag === "isNull")
+        return atom(`${subject(expr.operand.operand)}.isNotNull()`);
+      return expr.operator === "~"
+        ? atom(`F.bitwise_not(${subject(expr.operand)})`)
+        : compound(`${expr.operator === "not" ? "~" : "-"}${subject(expr.operand)}`);
     case "binary":
-      return operation(e, c);
+      return operation(expr, context);
     case "isNull":
-      return atom(`${subject(e.e)}.isNull()`);
+      return atom(`${subject(expr.operand)}.isNull()`);
     case "between":
-      return atom(`${subject(e.e)}.between(${given(e.low, e.high)})`);
+      return atom(`${subject(expr.operand)}.between(${given(expr.low, expr.high)})`);
     case "in":
-      return atom(`${subject(e.e)}.isin(${given(...e.list)})`);
+      return atom(`${subject(expr.operand)}.isin(${given(...expr.list)})`);
     case "case": {
-      const arms = e.branches.map(({ when, value: result }) => `.when(${column(when, c).text}, ${given(result)})`);
-      return atom(`F${arms.join("")}${e.otherwise ? `.otherwise(${given(e.otherwise)})` : ""}`);
+      const arms = expr.branches.map(
+        ({ when, value: result }) => `.when(${column(when, context).text}, ${given(result)})`,
+      );
+      return atom(`F${arms.join("")}${expr.otherwise ? `.otherwise(${given(expr.otherwise)})` : ""}`);
     }
     case "cast":
-      return atom(`${subject(e.e)}.cast(${quote(e.type.sql)})`);
+      return atom(`${subject(expr.operand)}.cast(${quote(expr.type.sparkName)})`);
     case "index":
-      return atom(`${subject(e.e)}[${given(e.index)}]`);
+      return atom(`${subject(expr.operand)}[${given(expr.index)}]`);
     case "field":
-      return atom(`${subject(e.e)}.getField(${quote(e.name)})`);
+      return atom(`${subject(expr.operand)}.getField(${quote(expr.name)})`);
     case "call":
-      return atom(called(e, c) + (e.over ? `.over(${window(e.over, c)})` : ""));
+      return atom(called(expr, context) + (expr.over ? `.over(${window(expr.over, context)})` : ""));
     default:
-      throw new Error(`${e.k} is no column expression`);
+      throw new Error(`${expr.tag} is no column expression`);
   }
 }
 
-export function either(e: Expr & { k: "either" }, c: Context): string {
-  c.findings.note(
-    c.place,
-    `${e.name}, which is a variable and may be a column`,
+export function columnOrVariable(expr: Expr & { tag: "columnOrVariable" }, context: Context): string {
+  context.findings.note(
+    context.place,
+    `${expr.name}, which is a variable and may be a column`,
     "the column if its table has one, and else the variable",
     "high",
   );
-  return `hive.column_or(spark, ${[quote(e.name), columnOrValue(e.value, c).text, ...e.tables.map((it) => tableName(it, c))].join(", ")})`;
+  return `hive.column_or(spark, ${[quote(expr.name), columnOrValue(expr.value, context).text, ...expr.tables.map((it) => tableName(it, context))].join(", ")})`;
 }
 
-function operation(e: Expr & { k: "binary" }, c: Context): Code {
-  const { op, l, r } = e;
-  if (op === "div") return atom(`F.call_function("div", ${column(l, c).text}, ${column(r, c).text})`);
-  if (METHODS[op]) return atom(`${operand(column(l, c))}.${METHODS[op]}(${columnOrValue(r, c).text})`);
-  if (COMPARISONS.has(op) && mayMixTextAndNumber(e, c))
-    return atom(`hive.compare_columns(${column(l, c).text}, "${op}", ${column(r, c).text})`);
-  const python = op === "and" ? "&" : op === "or" ? "|" : pythonOperator(op);
-  const left = l.k === "binary" && l.op === op && !COMPARISONS.has(op) ? column(l, c).text : operand(column(l, c));
-  const bare = r.k !== "literal" || (r.value !== null && r.kind !== "bool");
+function operation(expr: Expr & { tag: "binary" }, context: Context): Code {
+  const { operator, left: l, right } = expr;
+  if (operator === "div")
+    return atom(`F.call_function("div", ${column(l, context).text}, ${column(right, context).text})`);
+  if (METHODS[operator])
+    return atom(`${operand(column(l, context))}.${METHODS[operator]}(${columnOrValue(right, context).text})`);
+  if (COMPARISONS.has(operator) && mayMixTextAndNumber(expr, context))
+    return atom(`hive.compare_columns(${column(l, context).text}, "${operator}", ${column(right, context).text})`);
+  const python = operator === "and" ? "&" : operator === "or" ? "|" : pythonOperator(operator);
+  const left =
+    l.tag === "binary" && l.operator === operator && !COMPARISONS.has(operator)
+      ? column(l, context).text
+      : operand(column(l, context));
+  const bare = right.tag !== "literal" || (right.value !== null && right.kind !== "bool");
   return compound(
-    `${left} ${python} ${operand(bare && op !== "and" && op !== "or" ? columnOrValue(r, c) : column(r, c))}`,
+    `${left} ${python} ${operand(bare && operator !== "and" && operator !== "or" ? columnOrValue(right, context) : column(right, context))}`,
   );
 }
 
 /** Two columns of one name are taken to have one type, which keeps joins plain. */
-function mayMixTextAndNumber({ l, r }: Expr & { k: "binary" }, c: Context): boolean {
+function mayMixTextAndNumber({ left, right }: Expr & { tag: "binary" }, context: Context): boolean {
   if (
-    [l, r].some((it) => it.k === "literal" || it.k === "host") ||
-    (l.k === "name" && r.k === "name" && l.parts.at(-1) === r.parts.at(-1))
+    [left, right].some((it) => it.tag === "literal" || it.tag === "hostValue") ||
+    (left.tag === "name" && right.tag === "name" && left.parts.at(-1) === right.parts.at(-1))
   )
     return false;
-  const mixes = (a: Expr, b: Expr) => mayBeText(a, c.columnKind(a)) && ["int", "unknown"].includes(c.columnKind(b));
-  return mixes(l, r) || mixes(r, l);
+  const mixes = (a: Expr, b: Expr) =>
+    mayBeText(a, context.columnKind(a)) && ["int", "unknown"].includes(context.columnKind(b));
+  return mixes(left, right) || mixes(right, left);
 }
 
 /** A call of a translated function inside a query: one value if no column goes in, and else a UDF. */
-export function userFunction(e: Call, c: Context): { value: Expr } | { udf: string; args: Expr[] } {
-  const args = argumentsOf(e, c).map(
-    ({ given, parameter }) => given ?? { k: "host" as const, e: parameter.default ?? NULL },
+export function userFunction(expr: Call, context: Context): { value: Expr } | { udf: string; args: Expr[] } {
+  const args = argumentsOf(expr, context).map(
+    ({ given, parameter }) => given ?? { tag: "hostValue" as const, operand: parameter.default ?? NULL },
   );
-  if (!has(args, "name", "either", "star"))
-    return { value: { k: "host", e: replace(e, (node) => (node.k === "host" ? node.e : undefined)) } };
-  c.callees.add(e.name);
-  c.findings.advice.add(`${e.name} runs as a Python UDF. A column expression in its place would be faster.`);
-  const { kind, sql = "string" } = c.program.routines.get(e.name)?.returns ?? {};
+  if (!has(args, "name", "columnOrVariable", "star"))
+    return {
+      value: {
+        tag: "hostValue",
+        operand: replace(expr, (node) => (node.tag === "hostValue" ? node.operand : undefined)),
+      },
+    };
+  context.callees.add(expr.name);
+  context.findings.advice.add(`${expr.name} runs as a Python UDF. A column expression in its place would be faster.`);
+  const { kind, sparkName: sql = "string" } = context.program.routines.get(expr.name)?.returns ?? {};
   return {
-    udf: `hive.udf(${moduleName(e.name)}, ${quote(kind === "int" ? "bigint" : kind === "double" ? "double" : sql)})`,
+    udf: `hive.udf(${moduleName(expr.name)}, ${quote(kind === "int" ? "bigint" : kind === "double" ? "double" : sql)})`,
     args,
   };
 }
 
-function called(e: Call, c: Context): string {
-  const columns = (args: Expr[]) => args.map((it) => column(it, c).text);
-  if (!e.native && c.program.routines.has(e.name)) {
-    const use = userFunction(e, c);
-    return "value" in use ? column(use.value, c).text : `${use.udf}(${columns(use.args).join(", ")})`;
+function called(expr: Call, context: Context): string {
+  const columns = (args: Expr[]) => args.map((it) => column(it, context).text);
+  if (!expr.isSparkFunction && context.program.routines.has(expr.name)) {
+    const use = userFunction(expr, context);
+    return "value" in use ? column(use.value, context).text : `${use.udf}(${columns(use.args).join(", ")})`;
   }
-  const [first, second, third] = e.args;
-  if (e.distinct) return `F.${e.name}_distinct(${e.args.map((it) => columnOrName(it, c)).join(", ")})`;
-  if (/^r?like$/.test(e.name) && first && second?.k === "literal" && second.kind === "string" && !third)
-    return `${operand(column(first, c))}.${e.name}(${literal(second)})`;
-  const offset = /^(lag|lead)$/.test(e.name) && !third;
-  const signature = offset ? "cv" : SIGNATURES.get(e.name);
-  const how = (index: number) => signature?.replace("*", signature.at(-2)?.repeat(e.args.length) ?? "")[index];
+  const [first, second, third] = expr.args;
+  if (expr.distinct) return `F.${expr.name}_distinct(${expr.args.map((it) => columnOrName(it, context)).join(", ")})`;
+  if (/^r?like$/.test(expr.name) && first && second?.tag === "literal" && second.kind === "string" && !third)
+    return `${operand(column(first, context))}.${expr.name}(${literal(second)})`;
+  const offset = /^(lag|lead)$/.test(expr.name) && !third;
+  const signature = offset ? "cv" : SIGNATURES.get(expr.name);
+  const takes = (index: number) => signature?.replace("*", signature.at(-2)?.repeat(expr.args.length) ?? "")[index];
   const direct =
     signature !== undefined &&
-    e.args.every((it, index) => how(index) === "c" || (how(index) === "v" && it.k === "literal" && it.value !== null));
-  if (!direct || (e.name === "regexp_extract" && !third))
-    return `F.call_function(${[quote(e.name), ...columns(e.args)].join(", ")})`;
-  return `F.${e.name}(${e.args.map((it, index) => (how(index) === "v" ? columnOrValue(it, c).text : index === 0 || signature.endsWith("*") ? columnOrName(it, c) : column(it, c).text)).join(", ")})`;
+    expr.args.every(
+      (it, index) => takes(index) === "c" || (takes(index) === "v" && it.tag === "literal" && it.value !== null),
+    );
+  if (!direct || (expr.name === "regexp_extract" && !third))
+    return `F.call_function(${[quote(expr.name), ...columns(expr.args)].join(", ")})`;
+  return `F.${expr.name}(${expr.args.map((it, index) => (takes(index) === "v" ? columnOrValue(it, context).text : index === 0 || signature.endsWith("*") ? columnOrName(it, context) : column(it, context).text)).join(", ")})`;
 }
 
-export function sortKey({ e, descending, nullsFirst }: Order, c: Context): string {
-  return `${operand(column(e, c))}.${descending ? "desc" : "asc"}_nulls_${nullsFirst ? "first" : "last"}()`;
+export function sortKey({ expression, descending, nullsFirst }: SortKey, context: Context): string {
+  return `${operand(column(expression, context))}.${descending ? "desc" : "asc"}_nulls_${nullsFirst ? "first" : "last"}()`;
 }
 
-function window({ partitionBy, orderBy, frame }: Window, c: Context): string {
+function window({ partitionBy, orderBy, frame }: Window, context: Context): string {
   const bound = (offset: number) =>
     ({ [-Infinity]: "Window.unboundedPreceding", [Infinity]: "Window.unboundedFollowing", 0: "Window.currentRow" })[
       offset
@@ -169,9 +189,9 @@ function window({ partitionBy, orderBy, frame }: Window, c: Context): string {
   return [
     "Window",
     partitionBy.length > 0 || orderBy.length === 0
-      ? `.partitionBy(${partitionBy.map((it) => columnOrName(it, c)).join(", ")})`
+      ? `.partitionBy(${partitionBy.map((it) => columnOrName(it, context)).join(", ")})`
       : "",
-    orderBy.length > 0 ? `.orderBy(${orderBy.map((it) => sortKey(it, c)).join(", ")})` : "",
+    orderBy.length > 0 ? `.orderBy(${orderBy.map((it) => sortKey(it, context)).join(", ")})` : "",
     frame ? `.${frame.unit}Between(${bound(frame.from)}, ${bound(frame.to)})` : "",
   ].join("");
 }

@@ -1,7 +1,8 @@
-import type { Findings, Program } from "../analyse/findings.js";
+import type { Expr, TypeKind } from "../../sql/tree.js";
+import type { Findings } from "../analyse/findings.js";
 import { kindOf } from "../analyse/kinds.js";
-import type { Resolved } from "../analyse/resolve.js";
-import type { Expr, Kind, Place } from "../syntax/ast.js";
+import type { ResolvedRoutine } from "../analyse/resolve.js";
+import type { Place, Program } from "../syntax/tree.js";
 
 /** Python code. It needs parentheses as an operand unless it is an `atom`. */
 export interface Code {
@@ -24,16 +25,17 @@ export class Context {
   place: Place;
 
   constructor(
-    readonly routine: Resolved,
+    readonly routine: ResolvedRoutine,
     readonly program: Program,
     readonly findings: Findings,
     /** Every query stays SQL. The tests compare the translation with this form. */
     readonly literal: boolean,
-    private readonly columnKinds: ReadonlyMap<string, Kind>,
+    private readonly columnKinds: ReadonlyMap<string, TypeKind>,
   ) {
     this.place = routine;
   }
 
-  readonly kind = (e: Expr): Kind => kindOf(e, this.program);
-  readonly columnKind = (e: Expr): Kind => kindOf(e, this.program, (name) => this.columnKinds.get(name) ?? "unknown");
+  readonly kind = (expr: Expr): TypeKind => kindOf(expr, this.program);
+  readonly columnKind = (expr: Expr): TypeKind =>
+    kindOf(expr, this.program, (name) => this.columnKinds.get(name) ?? "unknown");
 }

@@ -1,60 +1,60 @@
-import { outputNames, withInnerNames } from "../analyse/columns.js";
-import { AGGREGATES, GENERATORS } from "../analyse/functions.js";
-import { pythonName } from "../analyse/names.js";
+import { AGGREGATES, GENERATORS } from "../../sql/functions.js";
 import {
   type Call,
   type Expr,
-  type Item,
   type Node,
   named,
-  type Order,
   type Query,
   type Select,
+  type SelectItem,
+  type SortKey,
   type Source,
   selectOf,
-} from "../syntax/ast.js";
-import { find, has, replace, same, visit } from "../syntax/walk.js";
+} from "../../sql/tree.js";
+import { find, has, replace, same, visit } from "../../sql/walk.js";
+import { pythonName } from "../analyse/names.js";
+import { outputNames, withInnerColumnNames } from "../analyse/output-names.js";
+import { BoundSqlPrinter } from "./bound-sql.js";
 import { column, columnOrName, sortKey } from "./columns.js";
 import type { Context } from "./context.js";
 import { quote } from "./layout.js";
-import { SqlWriter } from "./sql.js";
 import { tableName, value, valueAs } from "./values.js";
 
 /** Why a query has no clean chain. */
 class NoChain extends Error {}
 
-const isAggregate = (node: Node) => node.k === "call" && AGGREGATES.has(node.name) && !node.over;
+const isAggregate = (node: Node) => node.tag === "call" && AGGREGATES.has(node.name) && !node.over;
 const list = (names: readonly string[]) => names.map(quote).join(", ");
 
 /** A query as a DataFrame: a chain where one is clean, and else SQL with its values bound. */
-export function frame(written: Query, c: Context): string {
-  const query = withInnerNames(written);
-  const [frames, hoisted] = [new Map(c.frames), c.hoisted?.length];
+export function dataFrame(written: Query, context: Context): string {
+  const query = withInnerColumnNames(written);
+  const [frames, hoisted] = [new Map(context.frames), context.hoisted?.length];
   try {
-    if (query.k === "values" && query.rows.flat().every(({ k }) => k === "host")) {
+    if (query.tag === "values" && query.rows.flat().every(({ tag }) => tag === "hostValue")) {
       return query.rows
-        .map((row) => `hive.row(spark, ${row.map((it) => value(it, c).text).join(", ")})`)
-        .reduce((l, r) => `${l}.union(${r})`);
+        .map((row) => `hive.row(spark, ${row.map((it) => value(it, context).text).join(", ")})`)
+        .reduce((left, right) => `${left}.union(${right})`);
     }
-    if (c.literal) throw new NoChain();
+    if (context.literal) throw new NoChain();
     visit(query, (node) => {
-      if (node.k === "subquery" || node.k === "exists" || node.k === "inQuery")
+      if (node.tag === "subquery" || node.tag === "exists" || node.tag === "inQuery")
         throw new NoChain("it has a subquery in an expression");
-      if (node.k === "call" && node.distinct && !node.over && !["count", "sum"].includes(node.name))
+      if (node.tag === "call" && node.distinct && !node.over && !["count", "sum"].includes(node.name))
         throw new NoChain(`PySpark has no ${node.name}(DISTINCT)`);
-      if (node.k === "call" && node.ignoreNulls) throw new NoChain(`PySpark's ${node.name} cannot ignore NULL`);
-      return node.k !== "host";
+      if (node.tag === "call" && node.ignoreNulls) throw new NoChain(`PySpark's ${node.name} cannot ignore NULL`);
+      return node.tag !== "hostValue";
     });
-    return new Chain(query, c).query(query);
+    return new Chain(query, context).query(query);
   } catch (error) {
     if (!(error instanceof NoChain)) throw error;
-    c.hoisted?.splice(hoisted ?? 0);
-    c.findings.note(c.place, "Query", `Spark SQL with bound values, because ${error.message}`);
-    const writer = new SqlWriter(c);
+    context.hoisted?.splice(hoisted ?? 0);
+    context.findings.note(context.place, "Query", `Spark SQL with bound values, because ${error.message}`);
+    const writer = new BoundSqlPrinter(context);
     return writer.call(writer.query(query));
   } finally {
-    c.frames.clear();
-    for (const [name, variable] of frames) c.frames.set(name, variable);
+    context.frames.clear();
+    for (const [name, variable] of frames) context.frames.set(name, variable);
   }
 }
 
@@ -63,9 +63,9 @@ function sourcesOf(source: Source | undefined): Source[] {
   if (!source) return [];
   return [
     source,
-    ...(source.k === "join"
-      ? [...sourcesOf(source.l), ...sourcesOf(source.r)]
-      : source.k === "lateral"
+    ...(source.tag === "join"
+      ? [...sourcesOf(source.left), ...sourcesOf(source.right)]
+      : source.tag === "lateral"
         ? sourcesOf(source.source)
         : []),
   ];
@@ -76,7 +76,7 @@ class Chain {
 
   constructor(
     whole: Query,
-    private readonly c: Context,
+    private readonly context: Context,
   ) {
     this.qualifiers = new Set([
       ...find(whole, "name").flatMap(({ parts }) => parts.slice(0, -1)),
@@ -85,10 +85,10 @@ class Chain {
   }
 
   query(q: Query): string {
-    const { c } = this;
-    switch (q.k) {
+    const { context } = this;
+    switch (q.tag) {
       case "values":
-        return q.rows.map((row) => this.select(selectOf(row), [])).reduce((l, r) => `${l}.union(${r})`);
+        return q.rows.map((row) => this.select(selectOf(row), [])).reduce((left, right) => `${left}.union(${right})`);
       case "select":
         return this.select(q, []);
       case "setOperation": {
@@ -96,32 +96,32 @@ class Chain {
           union: "union",
           intersect: q.all ? "intersectAll" : "intersect",
           except: q.all ? "exceptAll" : "subtract",
-        }[q.op];
-        return `${this.query(q.l)}.${method}(${this.query(q.r)})${q.op === "union" && !q.all ? ".distinct()" : ""}`;
+        }[q.operator];
+        return `${this.query(q.left)}.${method}(${this.query(q.right)})${q.operator === "union" && !q.all ? ".distinct()" : ""}`;
       }
       case "with":
-        if (!c.hoisted) throw new NoChain("its WITH clause stands in a condition");
+        if (!context.hoisted) throw new NoChain("its WITH clause stands in a condition");
         for (const { name, columns, query } of q.views) {
           const code = this.query(query) + (columns ? `.toDF(${list(columns)})` : "");
-          c.frames.set(name, pythonName(name, c.routine.taken));
-          c.hoisted.push(`${c.frames.get(name)} = ${code}`);
+          context.frames.set(name, pythonName(name, context.routine.taken));
+          context.hoisted.push(`${context.frames.get(name)} = ${code}`);
         }
         return this.query(q.query);
       case "ordered": {
-        const count = (method: string, e?: Expr) => {
-          if (e && e.k !== "literal" && e.k !== "host") throw new NoChain("its LIMIT is computed");
-          return e ? `.${method}(${valueAs(e, "int", c)})` : "";
+        const count = (method: string, expr?: Expr) => {
+          if (expr && expr.tag !== "literal" && expr.tag !== "hostValue") throw new NoChain("its LIMIT is computed");
+          return expr ? `.${method}(${valueAs(expr, "int", context)})` : "";
         };
         const names = outputNames(q.query);
         const sorted =
-          q.query.k === "select"
+          q.query.tag === "select"
             ? this.select(q.query, q.orderBy)
             : this.query(q.query) +
               this.sort(
                 q.orderBy.map((it) => ({
                   ...it,
-                  e: byPosition(
-                    it.e,
+                  expression: byPosition(
+                    it.expression,
                     names?.map((name) => (name ? named(name) : undefined)),
                   ),
                 })),
@@ -131,146 +131,179 @@ class Chain {
     }
   }
 
-  private sort(orderBy: Order[]): string {
-    return orderBy.length > 0 ? `.orderBy(${orderBy.map((it) => sortKey(it, this.c)).join(", ")})` : "";
+  private sort(orderBy: SortKey[]): string {
+    return orderBy.length > 0 ? `.orderBy(${orderBy.map((it) => sortKey(it, this.context)).join(", ")})` : "";
   }
 
-  private item({ e, alias, aliases }: Item): string {
-    const names = aliases ?? (alias ? [alias] : e.k === "either" ? [e.name] : []);
-    const plain = names.length === 0 || (e.k === "name" && e.parts.at(-1) === alias);
-    if (plain) return columnOrName(e, this.c);
-    const code = column(e, this.c);
+  private item({ expression, alias, aliases }: SelectItem): string {
+    const names = aliases ?? (alias ? [alias] : expression.tag === "columnOrVariable" ? [expression.name] : []);
+    const plain = names.length === 0 || (expression.tag === "name" && expression.parts.at(-1) === alias);
+    if (plain) return columnOrName(expression, this.context);
+    const code = column(expression, this.context);
     return `${code.atom ? code.text : `(${code.text})`}.alias(${list(names)})`;
   }
 
-  private source(s: Source): string {
+  private source(source: Source): string {
     const aliased = (code: string, alias?: string) =>
       alias && this.qualifiers.has(alias) ? `${code}.alias(${quote(alias)})` : code;
-    switch (s.k) {
+    switch (source.tag) {
       case "from": {
-        if (s.sample) throw new NoChain("it takes a TABLESAMPLE");
-        const variable = this.c.frames.get(s.table.name);
+        if (source.sample) throw new NoChain("it takes a TABLESAMPLE");
+        const variable = this.context.frames.get(source.table.name);
         return variable
-          ? aliased(variable, s.alias ?? s.table.name)
-          : aliased(`spark.table(${tableName(s.table, this.c)})`, s.alias);
+          ? aliased(variable, source.alias ?? source.table.name)
+          : aliased(`spark.table(${tableName(source.table, this.context)})`, source.alias);
       }
       case "derived":
-        return aliased(this.query(s.query) + (s.columns ? `.toDF(${list(s.columns)})` : ""), s.alias);
+        return aliased(
+          this.query(source.query) + (source.columns ? `.toDF(${list(source.columns)})` : ""),
+          source.alias,
+        );
       case "join": {
-        const on = s.using ? `[${list(s.using)}]` : s.on ? column(s.on, this.c).text : undefined;
-        if (!on && s.how === "inner") return `${this.source(s.l)}.crossJoin(${this.source(s.r)})`;
-        return `${this.source(s.l)}.join(${this.source(s.r)}, ${on ?? "F.lit(True)"}${s.how === "inner" ? "" : `, "${s.how}"`})`;
+        const on = source.using
+          ? `[${list(source.using)}]`
+          : source.on
+            ? column(source.on, this.context).text
+            : undefined;
+        if (!on && source.joinType === "inner")
+          return `${this.source(source.left)}.crossJoin(${this.source(source.right)})`;
+        return `${this.source(source.left)}.join(${this.source(source.right)}, ${on ?? "F.lit(True)"}${source.joinType === "inner" ? "" : `, "${source.joinType}"`})`;
       }
       case "lateral": {
-        const generator = s.call as Call;
+        const generator = source.call as Call;
         if (!/^(explode|posexplode|inline)$/.test(generator.name))
           throw new NoChain(`it has a LATERAL VIEW of ${generator.name}`);
-        const e = { ...generator, name: generator.name + (s.outer ? "_outer" : "") };
-        return `${this.source(s.source)}.select("*", ${this.item({ e, aliases: s.columns.length > 0 ? s.columns : undefined })})`;
+        const expr = { ...generator, name: generator.name + (source.outer ? "_outer" : "") };
+        return `${this.source(source.source)}.select("*", ${this.item({ expression: expr, aliases: source.columns.length > 0 ? source.columns : undefined })})`;
       }
     }
   }
 
-  private select(written: Select, writtenOrder: Order[]): string {
-    const [q, order] = withoutLateralAliases(written, writtenOrder);
-    if (q.grouping) throw new NoChain("it has grouping sets");
-    if (q.qualify) throw new NoChain("it has QUALIFY");
-    if (q.items.some(({ e }) => e.k === "call" && e.name in GENERATORS && !/explode$/.test(e.name)))
+  private select(written: Select, writtenOrder: SortKey[]): string {
+    const [query, order] = withoutLateralAliases(written, writtenOrder);
+    if (query.grouping) throw new NoChain("it has grouping sets");
+    if (query.qualify) throw new NoChain("it has QUALIFY");
+    if (
+      query.items.some(
+        ({ expression }) =>
+          expression.tag === "call" && expression.name in GENERATORS && !/explode$/.test(expression.name),
+      )
+    )
       throw new NoChain("it selects a table function");
-    const items = q.items.map((it) => ({ ...it }));
-    const positions = has(items, "star") && items.some(({ e }) => e.k === "star") ? undefined : items.map(({ e }) => e);
+    const items = query.items.map((it) => ({ ...it }));
+    const positions =
+      has(items, "star") && items.some(({ expression }) => expression.tag === "star")
+        ? undefined
+        : items.map(({ expression }) => expression);
     const orderBy = order.map((key) => {
-      const e = byPosition(key.e, positions);
-      const index = items.findIndex((it) => same(it.e, e));
+      const expr = byPosition(key.expression, positions);
+      const index = items.findIndex((it) => same(it.expression, expr));
       const item = items[index];
-      const shadowed = e.k === "name" && e === key.e && items.some(({ alias }) => alias === e.parts.join("."));
-      if (!item || shadowed || (e.k === "name" && !item.alias)) return { ...key, e };
+      const shadowed =
+        expr.tag === "name" && expr === key.expression && items.some(({ alias }) => alias === expr.parts.join("."));
+      if (!item || shadowed || (expr.tag === "name" && !item.alias)) return { ...key, expression: expr };
       item.alias ??= `_c${index}`;
-      return { ...key, e: named(item.alias) };
+      return { ...key, expression: named(item.alias) };
     });
     if (find(orderBy, "call").some((it) => isAggregate(it) || it.over))
       throw new NoChain("it sorts by an aggregate that it does not select");
-    let code = q.from ? this.source(q.from) : "spark.range(1)";
-    if (q.where) code += `.filter(${column(q.where, this.c).text})`;
-    const groups = q.groupBy.length > 0 || q.having || find(items, "call").some(isAggregate);
-    if (groups && q.groupBy.some((it) => it.k !== "name") && orderBy.some(({ e }) => e.k !== "name"))
+    let code = query.from ? this.source(query.from) : "spark.range(1)";
+    if (query.where) code += `.filter(${column(query.where, this.context).text})`;
+    const groups = query.groupBy.length > 0 || query.having || find(items, "call").some(isAggregate);
+    if (
+      groups &&
+      query.groupBy.some((it) => it.tag !== "name") &&
+      orderBy.some(({ expression }) => expression.tag !== "name")
+    )
       throw new NoChain("it sorts by a key that it does not select");
-    if (groups) code += this.grouped({ ...q, items, groupBy: q.groupBy.map((it) => byPosition(it, positions)) });
-    else if (!same(items, [{ e: { k: "star" } }])) code += `.select(${items.map((it) => this.item(it)).join(", ")})`;
-    return code + (q.distinct ? ".distinct()" : "") + this.sort(orderBy);
+    if (groups)
+      code += this.grouped({ ...query, items, groupBy: query.groupBy.map((it) => byPosition(it, positions)) });
+    else if (!same(items, [{ expression: { tag: "star" } }]))
+      code += `.select(${items.map((it) => this.item(it)).join(", ")})`;
+    return code + (query.distinct ? ".distinct()" : "") + this.sort(orderBy);
   }
 
   /** Groups, then selects from the keys and the aggregates, unless those are the items already. */
   private grouped({ items, groupBy, having }: Select): string {
-    const aliased = (e: Expr) =>
-      e.k === "name" && e.parts.length === 1
-        ? items.find((it) => it.alias === e.parts[0] && !(it.e.k === "name" && it.e.parts.at(-1) === it.alias))
+    const aliased = (expr: Expr) =>
+      expr.tag === "name" && expr.parts.length === 1
+        ? items.find(
+            (it) =>
+              it.alias === expr.parts[0] && !(it.expression.tag === "name" && it.expression.parts.at(-1) === it.alias),
+          )
         : undefined;
-    if (groupBy.some((it) => aliased(it) || it.k === "either"))
+    if (groupBy.some((it) => aliased(it) || it.tag === "columnOrVariable"))
       throw new NoChain("it groups by a name that may be an alias");
-    const made: Item[] = groupBy.map((e) => ({ e }));
-    const columnFor = (e: Expr): Expr => {
-      const item = made.find((it) => same(it.e, e)) ?? (made[made.push({ e }) - 1] as Item);
-      const wanted = items.find((it) => same(it.e, e))?.alias;
+    const made: SelectItem[] = groupBy.map((expression) => ({ expression }));
+    const columnFor = (expr: Expr): Expr => {
+      const item =
+        made.find((it) => same(it.expression, expr)) ?? (made[made.push({ expression: expr }) - 1] as SelectItem);
+      const wanted = items.find((it) => same(it.expression, expr))?.alias;
       item.alias ??=
-        wanted && !groupBy.some((it) => it.k === "name" && it.parts.at(-1) === wanted)
+        wanted && !groupBy.some((it) => it.tag === "name" && it.parts.at(-1) === wanted)
           ? wanted
           : `_c${made.indexOf(item)}`;
       return named(item.alias);
     };
     const lift = <T>(tree: T, withAliases: boolean): T =>
       replace(tree, (node) => {
-        if (node.k === "host") return node;
-        if (isAggregate(node) || (node.k !== "name" && groupBy.some((it) => same(it, node))))
+        if (node.tag === "hostValue") return node;
+        if (isAggregate(node) || (node.tag !== "name" && groupBy.some((it) => same(it, node))))
           return columnFor(node as Expr);
-        const item = withAliases && node.k === "name" ? aliased(node) : undefined;
-        return item && lift(item.e, false);
+        const item = withAliases && node.tag === "name" ? aliased(node) : undefined;
+        return item && lift(item.expression, false);
       });
-    const selected = items.map((it) => ({ ...it, e: lift(it.e, false) }));
+    const selected = items.map((it) => ({ ...it, expression: lift(it.expression, false) }));
     const test = having && lift(having, true);
-    const left = made.map(({ e, alias }) => alias ?? (e.k === "name" ? e.parts.at(-1) : undefined));
+    const left = made.map(
+      ({ expression, alias }) => alias ?? (expression.tag === "name" ? expression.parts.at(-1) : undefined),
+    );
     if (find([selected, test], "name").some(({ parts }) => !parts.some((it) => left.includes(it))))
       throw new NoChain("it spells a group's key in two ways");
     const [keys, aggregates] = [made.slice(0, groupBy.length), made.slice(groupBy.length)];
     const complete =
       made.length === items.length &&
-      items.every((it, index) => same(it.e, made[index]?.e) && (!it.alias || it.alias === made[index]?.alias));
+      items.every(
+        (it, index) => same(it.expression, made[index]?.expression) && (!it.alias || it.alias === made[index]?.alias),
+      );
     // A name that nothing refers to is left out.
-    const shown = (it: Item) =>
-      this.item(complete && !test && !items.some(({ alias }) => alias === it.alias) ? { e: it.e } : it);
+    const shown = (it: SelectItem) =>
+      this.item(
+        complete && !test && !items.some(({ alias }) => alias === it.alias) ? { expression: it.expression } : it,
+      );
     const [by, agg] = [keys.map(shown).join(", "), aggregates.map(shown).join(", ")];
     const grouping = agg ? `${by ? `.groupBy(${by})` : ""}.agg(${agg})` : `.select(${by}).distinct()`;
     return (
       grouping +
-      (test ? `.filter(${column(test, this.c).text})` : "") +
+      (test ? `.filter(${column(test, this.context).text})` : "") +
       (complete ? "" : `.select(${selected.map((it) => this.item(it)).join(", ")})`)
     );
   }
 }
 
-function byPosition(e: Expr, columns: (Expr | undefined)[] | undefined): Expr {
-  if (e.k !== "literal" || e.kind !== "int") return e;
-  const found = columns?.[Number(e.value) - 1];
+function byPosition(expr: Expr, columns: (Expr | undefined)[] | undefined): Expr {
+  if (expr.tag !== "literal" || expr.kind !== "int") return expr;
+  const found = columns?.[Number(expr.value) - 1];
   if (!found) throw new NoChain("it refers to a column by its position");
   return found;
 }
 
 /** A DataFrame has no qualifier for generated columns, so they go by their bare names. */
-function withoutLateralAliases(q: Select, orderBy: Order[]): [Select, Order[]] {
-  const views = sourcesOf(q.from).filter((it) => it.k === "lateral");
+function withoutLateralAliases(query: Select, orderBy: SortKey[]): [Select, SortKey[]] {
+  const views = sourcesOf(query.from).filter((it) => it.tag === "lateral");
   const viewOf = (qualifier?: string) => views.find(({ alias }) => alias === qualifier);
   for (const { call, columns, alias } of views) {
     const clashes = (parts: string[], inside: boolean) =>
       columns.includes(parts.at(-1) as string) && (inside || (parts.length > 1 && parts[0] !== alias));
     if (
       find(call, "name").some(({ parts }) => clashes(parts, true)) ||
-      find(q, "name").some(({ parts }) => clashes(parts, false)) ||
-      find(q, "star").some((it) => it.qualifier === alias)
+      find(query, "name").some(({ parts }) => clashes(parts, false)) ||
+      find(query, "star").some((it) => it.qualifier === alias)
     ) {
       throw new NoChain("its LATERAL VIEW needs its alias");
     }
   }
-  return replace([q, orderBy], (node) =>
-    node.k === "name" && node.parts.length > 1 && viewOf(node.parts[0]) ? named(...node.parts.slice(1)) : undefined,
+  return replace([query, orderBy], (node) =>
+    node.tag === "name" && node.parts.length > 1 && viewOf(node.parts[0]) ? named(...node.parts.slice(1)) : undefined,
   );
 }

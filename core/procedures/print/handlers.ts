@@ -1,6 +1,6 @@
-import { BUILT_IN } from "../analyse/functions.js";
-import type { Handler, Statement } from "../syntax/ast.js";
-import { find, has } from "../syntax/walk.js";
+import { BUILT_IN } from "../../sql/functions.js";
+import { find, has } from "../../sql/walk.js";
+import type { Handler, Statement } from "../syntax/tree.js";
 import { quote } from "./layout.js";
 
 export interface ActiveHandler extends Handler {
@@ -62,14 +62,14 @@ export class Conditions {
         if (condition === "sqlwarning") return false;
         if (calls || signals.includes(condition) || signals.includes(undefined)) return true;
         const selects =
-          find(code, "query").some((it) => it.targets.length > 0 && !it.lenient) ||
+          find(code, "query").some((it) => it.targets.length > 0 && !it.firstRowOnly) ||
           find(code, "execute").some((it) => it.targets.length === 0);
         if (condition === "not found") return selects;
         if (!Object.hasOwn(CLASSES, condition)) return false;
         const computes =
-          find(code, "binary").some(({ op }) => "/%".includes(op)) ||
+          find(code, "binary").some(({ operator }) => "/%".includes(operator)) ||
           has(code, "cast") ||
-          find(code, "assign").some(({ value }) => value.k !== "literal");
+          find(code, "assign").some(({ value }) => value.tag !== "literal");
         return (
           computes ||
           signals.length > 0 ||

@@ -19,7 +19,7 @@ export function wrapped(value: string, width: number): string[] {
 }
 
 /** The places in the code that are outside strings and brackets, and its outermost pairs of brackets. */
-function scan(code: string): { open: number[]; pairs: [number, number][] } {
+function outerLevel(code: string): { open: number[]; pairs: [number, number][] } {
   const result = { open: [] as number[], pairs: [] as [number, number][] };
   for (let [at, depth, start] = [0, 0, 0]; at < code.length; at++) {
     const char = code.charAt(at);
@@ -40,7 +40,7 @@ const cutAt = (code: string, places: number[]) =>
 const fits = (code: string, room: number) => code.length <= room && !code.includes("\n");
 
 function breaks(code: string): number[] {
-  const { open } = scan(code);
+  const { open } = outerLevel(code);
   for (const operator of OPERATORS) {
     const places = open.filter((at) => operator.test(code.slice(at, at + 6)));
     if (places.length > 0) return places;
@@ -64,10 +64,10 @@ function split(code: string, room: number): string[] {
 }
 
 function splitBracket(code: string, room: number): string[] {
-  const [pair] = scan(code).pairs.toSorted((a, b) => b[1] - b[0] - (a[1] - a[0]));
+  const [pair] = outerLevel(code).pairs.toSorted((a, b) => b[1] - b[0] - (a[1] - a[0]));
   if (!pair || pair[1] === pair[0] + 1) return [code];
   const [head, inside, tail] = [code.slice(0, pair[0] + 1), code.slice(pair[0] + 1, pair[1]), code.slice(pair[1])];
-  const commas = scan(inside)
+  const commas = outerLevel(inside)
     .open.filter((at) => inside[at] === ",")
     .map((at) => at + 1);
   const items = commas.length > 0 ? cutAt(`${inside},`, commas) : [inside];

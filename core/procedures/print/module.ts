@@ -1,12 +1,13 @@
 import { basename } from "node:path";
-import type { Findings, Program } from "../analyse/findings.js";
+import type { TypeKind } from "../../sql/tree.js";
+import { find, has } from "../../sql/walk.js";
+import type { Findings } from "../analyse/findings.js";
 import { moduleName } from "../analyse/names.js";
-import type { Resolved } from "../analyse/resolve.js";
+import type { ResolvedRoutine } from "../analyse/resolve.js";
 import { tableUse, targetsOf, withCallees } from "../analyse/tables.js";
 import { isPortable } from "../rewrite/row-values.js";
-import { isResult } from "../rewrite/tidy.js";
-import type { Kind, Routine, Statement, Variable } from "../syntax/ast.js";
-import { find, has, variableOf } from "../syntax/walk.js";
+import type { Program, Routine, Statement, Variable } from "../syntax/tree.js";
+import { isOutParameter, variableOf } from "../syntax/variables.js";
 import { Context } from "./context.js";
 import { indented, layout, quote, WIDTH, wrapped } from "./layout.js";
 import { BodyPrinter, commentLines, resultKey } from "./statements.js";
@@ -18,19 +19,19 @@ const STANDARD = {
   decimal: ["Decimal"],
   typing: ["Any", "TypedDict"],
 };
-const ARRIVES_AS: Partial<Record<Kind, string>> = {
+const ARRIVES_AS: Partial<Record<TypeKind, string>> = {
   decimal: "Decimal | float | None",
   date: "date | str | None",
   timestamp: "datetime | str | None",
 };
 
 /** Code without its strings and comments, to see which names it uses. */
-const bare = (code: string) => code.replace(/"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|#.*/g, '""');
+const withoutStringsAndComments = (code: string) => code.replace(/"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|#.*/g, '""');
 
 /** The kind of each column name that the DDL gives one kind, if every table of the routine has DDL. */
-function columnKinds(routine: Routine, program: Program): Map<string, Kind> {
+function columnKinds(routine: Routine, program: Program): Map<string, TypeKind> {
   const { read, written } = tableUse(routine, program);
-  const kinds = new Map<string, Kind>();
+  const kinds = new Map<string, TypeKind>();
   if (![...read, ...written].every((name) => program.schemas.has(name))) return kinds;
   const columns = [
     ...[...read, ...written].flatMap((name) => program.schemas.get(name) ?? []),
@@ -43,35 +44,35 @@ function columnKinds(routine: Routine, program: Program): Map<string, Kind> {
 }
 
 /** Temporary tables that are made once, in the routine's own block, and never changed. */
-function fixedTables(routine: Routine): Set<Statement> {
+function unchangedTemporaryTables(routine: Routine): Set<Statement> {
   const block = routine.body.at(-1);
-  if (has(routine.body, "execute", "invoke", "declareHandler") || block?.k !== "block" || block.handlers.length > 0)
+  if (has(routine.body, "execute", "invoke", "declareHandler") || block?.tag !== "block" || block.handlers.length > 0)
     return new Set();
   const dropped = new Set(find(routine.body, "dropTable").map(({ table }) => table));
   const changes = targetsOf(routine.body).filter((table) => !dropped.has(table));
   return new Set(
     block.body.filter(
-      (s) =>
-        s.k === "createTable" &&
-        s.temporary &&
-        !changes.some((it) => it.computed || (it !== s.table && it.name === s.table.name)),
+      (statement) =>
+        statement.tag === "createTable" &&
+        statement.temporary &&
+        !changes.some((it) => it.computed || (it !== statement.table && it.name === statement.table.name)),
     ),
   );
 }
 
 /** The Python module of one routine. In the `literal` form it imports the literal forms of its callees. */
-export function printModule(routine: Resolved, program: Program, findings: Findings, literal: boolean): string {
-  const c = new Context(routine, program, findings, literal, literal ? new Map() : columnKinds(routine, program));
+export function printModule(routine: ResolvedRoutine, program: Program, findings: Findings, literal: boolean): string {
+  const context = new Context(routine, program, findings, literal, literal ? new Map() : columnKinds(routine, program));
   const name = moduleName(routine.name);
   const variables = routine.parameters.map(({ target }) => variableOf(target) as Variable);
-  const results = routine.kind === "function" ? [] : variables.filter(isResult);
+  const results = routine.kind === "function" ? [] : variables.filter(isOutParameter);
   const leave =
     results.length > 0
-      ? `return {${results.map((v) => `${quote(resultKey(v))}: ${v.python}`).join(", ")}}`
+      ? `return {${results.map((variable) => `${quote(resultKey(variable))}: ${variable.pythonName}`).join(", ")}}`
       : routine.kind === "function"
         ? "return None"
         : "return";
-  const printer = new BodyPrinter(c, leave, literal ? new Set() : fixedTables(routine));
+  const printer = new BodyPrinter(context, leave, literal ? new Set() : unchangedTemporaryTables(routine));
   const statements = printer.body(routine.body);
   while (statements.at(-1) === "") statements.pop();
   if (leave !== "return" && !/^(return|raise)\b/.test(statements.findLast((line) => /^\w/.test(line)) ?? ""))
@@ -80,9 +81,9 @@ export function printModule(routine: Resolved, program: Program, findings: Findi
   const isCyclic = (callee: string) =>
     withCallees(program.routines.get(callee) as Routine, program).some((it) => it.name === routine.name);
   const importOf = (callee: string) => `from ${literal ? "." : ""}${moduleName(callee)} import ${moduleName(callee)}`;
-  const callees = [...c.callees].filter((it) => it !== routine.name).sort();
+  const callees = [...context.callees].filter((it) => it !== routine.name).sort();
   const body = withoutUnusedFrames(
-    [...callees.filter(isCyclic).map(importOf), ...preamble(c, variables), "", ...statements].join("\n"),
+    [...callees.filter(isCyclic).map(importOf), ...preamble(context, variables), "", ...statements].join("\n"),
   );
 
   const resultType = `${name
@@ -91,11 +92,11 @@ export function printModule(routine: Resolved, program: Program, findings: Findi
     .join("")}Result`;
   const returns =
     routine.kind === "function"
-      ? annotation(routine.returns ?? { kind: "unknown", sql: "", written: "" })
+      ? annotation(routine.returns ?? { kind: "unknown", sparkName: "", sourceText: "" })
       : results.length > 0
         ? resultType
         : "None";
-  const plainKeys = results.every((v) => v.python === resultKey(v));
+  const plainKeys = results.every((variable) => variable.pythonName === resultKey(variable));
   const definitions = [
     printer.conditions.definitions(),
     ...printer.jumps.map((jump) => [
@@ -103,13 +104,16 @@ export function printModule(routine: Resolved, program: Program, findings: Findi
       '    """A jump to a label. No handler of the procedure catches it."""',
     ]),
     results.length > 0 && plainKeys
-      ? [`class ${resultType}(TypedDict):`, ...indented(results.map((v) => `${v.python}: ${annotation(v.type)}`))]
+      ? [
+          `class ${resultType}(TypedDict):`,
+          ...indented(results.map((variable) => `${variable.pythonName}: ${annotation(variable.type)}`)),
+        ]
       : [],
     [
       ...commentLines(routine.comments, WIDTH),
       ...(routine.kind === "function" && isPortable(routine, program) ? [] : ["@hive.procedure"]),
       ...layout(
-        `def ${name}(${["spark: SparkSession", ...signature(c)].join(", ")}) -> ${plainKeys ? returns : "dict[str, Any]"}:`,
+        `def ${name}(${["spark: SparkSession", ...signature(context)].join(", ")}) -> ${plainKeys ? returns : "dict[str, Any]"}:`,
         0,
       ),
       ...indented((/^[^#\n]/m.test(body) ? body : `${body}\npass`).trim().split("\n")),
@@ -122,33 +126,33 @@ export function printModule(routine: Resolved, program: Program, findings: Findi
   const origin = `${literal ? "The literal, statement-by-statement translation of the" : "The"} ${routine.kind} ${routine.name}, from ${basename(routine.file)}.`;
   return `${[
     `"""${wrapped(quote(origin).slice(1, -1), WIDTH - 6).join("\n")}"""`,
-    /^\s*(if|try)\b/m.test(bare(code))
+    /^\s*(if|try)\b/m.test(withoutStringsAndComments(code))
       ? "# The branches and handlers follow those of the source.\n# ruff: noqa: SIM102, SIM103, SIM105, SIM108, SIM114, SIM116, SIM117, B025"
       : "",
-    ...imports(bare(code), callees.filter((it) => !isCyclic(it)).map(importOf)),
+    ...imports(withoutStringsAndComments(code), callees.filter((it) => !isCyclic(it)).map(importOf)),
   ]
     .filter(Boolean)
     .join("\n\n")}\n\n${/^\w+ = /.test(code) ? "" : "\n"}${code}\n`;
 }
 
-function signature(c: Context): string[] {
-  const inputs = c.routine.parameters.filter(({ mode }) => mode !== "out");
-  const required = inputs.findLastIndex((it) => it.default?.k !== "literal");
-  const inherited = c.routine.parameters.flatMap(({ target, type }) =>
-    variableOf(target)?.inherited ? `${variableOf(target)?.python}: ${annotation(type)} = None` : [],
+function signature(context: Context): string[] {
+  const inputs = context.routine.parameters.filter(({ mode }) => mode !== "out");
+  const required = inputs.findLastIndex((it) => it.default?.tag !== "literal");
+  const inherited = context.routine.parameters.flatMap(({ target, type }) =>
+    variableOf(target)?.inherited ? `${variableOf(target)?.pythonName}: ${annotation(type)} = None` : [],
   );
   const positional = inputs.map(({ target, type, default: given }, index) => {
     const initial =
       index > required && given
-        ? ` = ${type.kind === "decimal" && given.k === "literal" ? valueAs(given, "double", c) : valueAs(given, ARRIVES_AS[type.kind] ? "unknown" : type.kind, c)}`
+        ? ` = ${type.kind === "decimal" && given.tag === "literal" ? valueAs(given, "double", context) : valueAs(given, ARRIVES_AS[type.kind] ? "unknown" : type.kind, context)}`
         : "";
-    return `${variableOf(target)?.python}: ${ARRIVES_AS[type.kind] ?? annotation(type)}${initial}`;
+    return `${variableOf(target)?.pythonName}: ${ARRIVES_AS[type.kind] ?? annotation(type)}${initial}`;
   });
   return inherited.length > 0 ? [...positional, "*", ...inherited] : positional;
 }
 
-function preamble(c: Context, parameters: Variable[]): string[] {
-  const { routine, program } = c;
+function preamble(context: Context, parameters: Variable[]): string[] {
+  const { routine, program } = context;
   const { required } = tableUse(routine, program);
   const dynamic =
     has(routine.body, "execute") ||
@@ -159,24 +163,26 @@ function preamble(c: Context, parameters: Variable[]): string[] {
     routine.kind === "function" || (kind !== "int" && kind !== "string");
   return [
     required.length > 0 &&
-      `hive.require_tables(spark, ${required.map((name) => tableName({ k: "table", name }, c)).join(", ")})`,
+      `hive.require_tables(spark, ${required.map((name) => tableName({ tag: "table", name }, context)).join(", ")})`,
     dynamic && renamed.length > 0 && `hive.rename_tables(spark, {${renamed.join(", ")}})`,
     find(routine.body, "call").some(({ name }) => name === "row_count") && "hive.count_rows(spark)",
     find(routine.body, "declareCursor", "open").some((it) => it.returned) &&
       `hive.result_sets(spark, ${quote(routine.name)}).clear()`,
-    find(routine.body, "var").some(({ v }) => v.shared) && "session = hive.variables(spark)",
-    ...parameters.map((v) => {
-      if (v.mode === "out" && !v.inherited)
-        return `${v.python}: ${annotation(v.type)} = ${v.type.kind === "cursor" ? "hive.Cursor()" : "None"}`;
+    find(routine.body, "var").some(({ variable }) => variable.shared) && "session = hive.variables(spark)",
+    ...parameters.map((variable) => {
+      if (variable.mode === "out" && !variable.inherited)
+        return `${variable.pythonName}: ${annotation(variable.type)} = ${variable.type.kind === "cursor" ? "hive.Cursor()" : "None"}`;
       return (
-        converts(v) && convert(v.python, v.type.kind) !== v.python && `${v.python} = ${convert(v.python, v.type.kind)}`
+        converts(variable) &&
+        convert(variable.pythonName, variable.type.kind) !== variable.pythonName &&
+        `${variable.pythonName} = ${convert(variable.pythonName, variable.type.kind)}`
       );
     }),
   ].flatMap((line) => (line ? layout(line, 1) : []));
 }
 
 function withoutUnusedFrames(body: string): string {
-  const words: string[] = bare(body).match(/[\p{L}\p{Nd}_]+/gu) ?? [];
+  const words: string[] = withoutStringsAndComments(body).match(/[\p{L}\p{Nd}_]+/gu) ?? [];
   const unused = (name: string) => words.indexOf(name) === words.lastIndexOf(name);
   return body
     .replace(/^( *)(\w+) = (?=hive\.create_temporary\()/gm, (all, indent: string, name: string) =>

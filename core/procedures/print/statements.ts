@@ -1,18 +1,19 @@
+import { type Expr, NULL } from "../../sql/tree.js";
+import { find, has } from "../../sql/walk.js";
 import { pythonName } from "../analyse/names.js";
 import { nullEndedColumn } from "../rewrite/cursor-loops.js";
-import { isResult } from "../rewrite/tidy.js";
-import { type Expr, NULL, type Of, type Statement, type Variable } from "../syntax/ast.js";
-import { find, has, mapBodies, read, variableOf } from "../syntax/walk.js";
+import { mapBodies, type Statement, type StatementOf, type Variable } from "../syntax/tree.js";
+import { isOutParameter, variableOf, variablesRead } from "../syntax/variables.js";
+import { BoundSqlPrinter } from "./bound-sql.js";
 import type { Context } from "./context.js";
-import { frame } from "./frames.js";
+import { dataFrame } from "./frames.js";
 import { type ActiveHandler, Conditions, isCatchAll } from "./handlers.js";
 import { indented, layout, quote, WIDTH, wrapped } from "./layout.js";
-import { SqlWriter } from "./sql.js";
-import { annotation, argumentsOf, convert, stored, tableName, truth, value, valueAs } from "./values.js";
+import { annotation, argumentsOf, asStored, convert, pythonCondition, tableName, value, valueAs } from "./values.js";
 import { createTable, insert, rowsOf, setBased } from "./writes.js";
 
 /** A loop or a labelled block that a jump can name. Python leaves only the innermost loop, so others use exceptions. */
-type Target = { label?: string; isLoop: boolean; leave?: string; iterate?: string };
+type JumpTarget = { label?: string; isLoop: boolean; leave?: string; iterate?: string };
 
 const RUNS_SQL = new Set(
   "query insert update delete merge createTable createView dropTable ddl execute open close setBased".split(" "),
@@ -31,21 +32,21 @@ export class BodyPrinter {
   private readonly used: Set<Variable>;
   private readonly annotated = new Set<Variable>();
   private readonly givesNull: boolean;
-  private targets: Target[] = [];
+  private targets: JumpTarget[] = [];
   private handlers: ActiveHandler[] = [];
   private depth = 1;
   private handling = false;
 
   constructor(
-    private readonly c: Context,
+    private readonly context: Context,
     /** The statement that leaves a procedure. */
     private readonly leave: string,
     /** The temporary tables that nothing changes, which can be variables. */
-    private readonly fixed: ReadonlySet<Statement>,
+    private readonly unchangedTables: ReadonlySet<Statement>,
   ) {
-    this.conditions = new Conditions(c.routine.body);
-    this.used = read(c.routine.body);
-    this.givesNull = c.routine.pastTheEnd.givesNull;
+    this.conditions = new Conditions(context.routine.body);
+    this.used = variablesRead(context.routine.body);
+    this.givesNull = context.routine.fetchPastEnd.givesNull;
   }
 
   private lines(...statements: string[]): string[] {
@@ -63,12 +64,12 @@ export class BodyPrinter {
   }
 
   body(statements: readonly Statement[]): string[] {
-    const first = statements.findIndex(({ k }) => k === "declareHandler");
-    if (first < 0) return statements.flatMap((s) => this.statement(s));
-    const end = statements.findIndex((s, index) => index > first && !/^(declare|nothing)/.test(s.k));
+    const first = statements.findIndex(({ tag }) => tag === "declareHandler");
+    if (first < 0) return statements.flatMap((statement) => this.statement(statement));
+    const end = statements.findIndex((statement, index) => index > first && !/^(declare|nothing)/.test(statement.tag));
     const head = end < 0 ? statements : statements.slice(0, end);
-    const declared = head.filter((s) => s.k === "declareHandler");
-    const lines = head.flatMap((s) => this.statement(s));
+    const declared = head.filter((statement) => statement.tag === "declareHandler");
+    const lines = head.flatMap((statement) => this.statement(statement));
     return [
       ...lines,
       ...this.guarded(
@@ -142,164 +143,172 @@ export class BodyPrinter {
   /** Sets those of SQLCODE and its kin that the routine reads. */
   private status(values: Record<string, string>): string[] {
     return Object.entries(values).flatMap(([name, code]) =>
-      this.used.has(this.c.routine.implicit.get(name) as Variable) ? `${name} = ${code}` : [],
+      this.used.has(this.context.routine.implicit.get(name) as Variable) ? `${name} = ${code}` : [],
     );
   }
 
-  private statement(s: Statement): string[] {
-    const own = s.k === "block" || s.k === "declareHandler" ? undefined : mapBodies(s, () => []);
+  private statement(statement: Statement): string[] {
+    const own =
+      statement.tag === "block" || statement.tag === "declareHandler" ? undefined : mapBodies(statement, () => []);
     const relevant = this.handlers.filter((it) => this.conditions.mayRaise(own, it));
     const last = relevant.findLastIndex(({ exit }) => !exit);
-    const comments = commentLines(s.comments, WIDTH - this.depth * 4);
+    const comments = commentLines(statement.comments, WIDTH - this.depth * 4);
     const lines =
       last < 0
-        ? this.bare(s)
+        ? this.withoutHandlers(statement)
         : [
-            ...this.suite("try", () => this.bare(s)),
+            ...this.suite("try", () => this.withoutHandlers(statement)),
             ...this.clauses(relevant.slice(0, last + 1), own, ({ exit }) => !exit),
           ];
-    const apart = this.depth === 1 && s.k !== "block" && (lines.length > 1 || comments.length > 0);
+    const apart = this.depth === 1 && statement.tag !== "block" && (lines.length > 1 || comments.length > 0);
     return [...(apart ? [""] : []), ...comments, ...lines, ...(apart && lines.length > 1 ? [""] : [])];
   }
 
-  private bare(s: Statement): string[] {
-    const { c } = this;
-    c.place = s;
-    c.hoisted = RUNS_SQL.has(s.k) ? [] : undefined;
-    const { hoisted } = c;
-    const lines = this.control(s) ?? this.simple(s);
-    const succeeded = RUNS_SQL.has(s.k) ? this.status({ sqlcode: "0", sqlstate: '"00000"' }) : [];
+  private withoutHandlers(statement: Statement): string[] {
+    const { context } = this;
+    context.place = statement;
+    context.hoisted = RUNS_SQL.has(statement.tag) ? [] : undefined;
+    const { hoisted } = context;
+    const lines = this.control(statement) ?? this.simple(statement);
+    const succeeded = RUNS_SQL.has(statement.tag) ? this.status({ sqlcode: "0", sqlstate: '"00000"' }) : [];
     return [...this.lines(...(hoisted ?? [])), ...lines, ...succeeded];
   }
 
   private nameOf(target: Expr): string {
-    const v = variableOf(target) as Variable;
-    return this.used.has(v) || v.mode || v.shared ? v.python : `_${v.python}`;
+    const variable = variableOf(target) as Variable;
+    return this.used.has(variable) || variable.mode || variable.shared
+      ? variable.pythonName
+      : `_${variable.pythonName}`;
   }
 
   private unpack(targets: Expr[], row = "row"): string[] {
     const kept = targets
-      .map((target, index) => ({ target, index, v: variableOf(target) as Variable }))
-      .filter(({ v }) => this.used.has(v) || v.shared || isResult(v));
+      .map((target, index) => ({ target, index, variable: variableOf(target) as Variable }))
+      .filter(({ variable }) => this.used.has(variable) || variable.shared || isOutParameter(variable));
     return this.lines(
       ...kept.map(
-        ({ v, index }) =>
-          `${v.python} = ${v.type.kind === "record" ? row : convert(`${row}[${index}]`, v.type.kind, v.type.length)}`,
+        ({ variable, index }) =>
+          `${variable.pythonName} = ${variable.type.kind === "record" ? row : convert(`${row}[${index}]`, variable.type.kind, variable.type.length)}`,
       ),
     );
   }
 
-  private into(rows: string, targets: Expr[], lenient = false): string[] {
+  private into(rows: string, targets: Expr[], firstRowOnly = false): string[] {
     const lines = this.unpack(targets);
-    if (lines.length === 0) return this.lines(lenient ? `${rows}.first()` : `hive.one_row(${rows})`);
-    if (lenient)
+    if (lines.length === 0) return this.lines(firstRowOnly ? `${rows}.first()` : `hive.one_row(${rows})`);
+    if (firstRowOnly)
       return [...this.lines(`row = ${rows}.first()`), ...this.suite("if row is not None", () => this.unpack(targets))];
     return targets.length === 1
       ? this.unpack(targets, `hive.one_row(${rows})`)
       : [...this.lines(`row = hive.one_row(${rows})`), ...lines];
   }
 
-  private simple(s: Statement): string[] {
-    const { c } = this;
-    const of = (e: Expr) => value(e, c).text;
-    switch (s.k) {
+  private simple(statement: Statement): string[] {
+    const { context } = this;
+    const of = (expr: Expr) => value(expr, context).text;
+    switch (statement.tag) {
       case "declare":
       case "assign": {
-        const v = variableOf(s.target) as Variable;
-        const code = v.type.kind === "cursor" && !s.value ? "hive.Cursor()" : stored(s.value ?? NULL, v.type, c);
-        if (s.k === "declare" && v.shared)
-          return this.suite(`if ${quote(v.python.slice("session.".length))} not in vars(session)`, () =>
-            this.lines(`${v.python} = ${code}`),
+        const variable = variableOf(statement.target) as Variable;
+        const code =
+          variable.type.kind === "cursor" && !statement.value
+            ? "hive.Cursor()"
+            : asStored(statement.value ?? NULL, variable.type, context);
+        if (statement.tag === "declare" && variable.shared)
+          return this.suite(`if ${quote(variable.pythonName.slice("session.".length))} not in vars(session)`, () =>
+            this.lines(`${variable.pythonName} = ${code}`),
           );
-        const typed = s.k === "declare" && !this.annotated.has(v) && this.annotated.add(v);
-        return this.lines(`${this.nameOf(s.target)}${typed ? `: ${annotation(v.type, v.notNull)}` : ""} = ${code}`);
+        const typed = statement.tag === "declare" && !this.annotated.has(variable) && this.annotated.add(variable);
+        return this.lines(
+          `${this.nameOf(statement.target)}${typed ? `: ${annotation(variable.type, variable.notNull)}` : ""} = ${code}`,
+        );
       }
       case "print":
-        return this.lines(`print(${valueAs(s.value, "string", c)})`);
+        return this.lines(`print(${valueAs(statement.value, "string", context)})`);
       case "query":
-        return s.targets.length > 0
-          ? this.into(frame(s.query, c), s.targets, s.lenient)
-          : this.lines(`hive.show(${frame(s.query, c)})`);
+        return statement.targets.length > 0
+          ? this.into(dataFrame(statement.query, context), statement.targets, statement.firstRowOnly)
+          : this.lines(`hive.show(${dataFrame(statement.query, context)})`);
       case "execute":
-        return s.targets.length > 0
-          ? this.into(rowsOf({ text: s.text }, c, s.using), s.targets, true)
-          : this.lines(rowsOf({ text: s.text }, c, s.using));
+        return statement.targets.length > 0
+          ? this.into(rowsOf({ text: statement.text }, context, statement.using), statement.targets, true)
+          : this.lines(rowsOf({ text: statement.text }, context, statement.using));
       case "insert":
-        return this.lines(insert(s, frame(s.query, c), c));
+        return this.lines(insert(statement, dataFrame(statement.query, context), context));
       case "createTable": {
-        const code = createTable(s, c);
-        if (!this.fixed.has(s)) return this.lines(code);
-        c.frames.set(s.table.name, pythonName(s.table.name, c.routine.taken));
-        return this.lines(`${c.frames.get(s.table.name)} = ${code}`);
+        const code = createTable(statement, context);
+        if (!this.unchangedTables.has(statement)) return this.lines(code);
+        context.frames.set(statement.table.name, pythonName(statement.table.name, context.routine.taken));
+        return this.lines(`${context.frames.get(statement.table.name)} = ${code}`);
       }
       case "dropTable":
-        c.frames.delete(s.table.name);
-        return this.lines(`hive.drop_table(spark, ${tableName(s.table, c)})`);
+        context.frames.delete(statement.table.name);
+        return this.lines(`hive.drop_table(spark, ${tableName(statement.table, context)})`);
       case "update":
       case "delete":
       case "merge":
       case "createView":
       case "ddl": {
-        const writer = new SqlWriter(c);
-        return this.lines(writer.call(writer.statement(s)));
+        const writer = new BoundSqlPrinter(context);
+        return this.lines(writer.call(writer.statement(statement)));
       }
       case "use":
-        return this.lines(`hive.use(spark, ${of(s.database)})`);
+        return this.lines(`hive.use(spark, ${of(statement.database)})`);
       case "setBased":
-        return this.lines(...setBased(s, pythonName("rows", c.routine.taken), c));
+        return this.lines(...setBased(statement, pythonName("rows", context.routine.taken), context));
       case "open": {
-        const returned = s.returned
-          ? [`hive.result_sets(spark, ${quote(c.routine.name)}).append(${of(s.cursor)})`]
+        const returned = statement.returned
+          ? [`hive.result_sets(spark, ${quote(context.routine.name)}).append(${of(statement.cursor)})`]
           : [];
-        const end = this.givesNull ? nullEndedColumn(s, c.routine) : -1;
+        const end = this.givesNull ? nullEndedColumn(statement, context.routine) : -1;
         return this.lines(
-          `${of(s.cursor)}.open(${rowsOf(s.rows ?? { text: NULL }, c, s.using)}${end < 0 ? "" : `, nulls_last=${end}`})`,
+          `${of(statement.cursor)}.open(${rowsOf(statement.rows ?? { text: NULL }, context, statement.using)}${end < 0 ? "" : `, nulls_last=${end}`})`,
           ...returned,
         );
       }
       case "fetch":
-        return this.fetch(s);
+        return this.fetch(statement);
       case "close":
-        return this.lines(`${of(s.cursor)}.close()`);
+        return this.lines(`${of(statement.cursor)}.close()`);
       case "allocate":
-        return this.lines(`${of(s.cursor)} = ${of(s.procedure)}`);
+        return this.lines(`${of(statement.cursor)} = ${of(statement.procedure)}`);
       case "invoke": {
-        const outputs = argumentsOf(s.call, c).flatMap(({ parameter, given }) =>
-          parameter.mode !== "in" && given?.k === "var" && !given.field
-            ? { from: variableOf(parameter.target) as Variable, to: given.v }
+        const outputs = argumentsOf(statement.call, context).flatMap(({ parameter, given }) =>
+          parameter.mode !== "in" && given?.tag === "var" && !given.field
+            ? { from: variableOf(parameter.target) as Variable, to: given.variable }
             : [],
         );
         const taken = outputs.map(({ from, to }) => {
           const code = `result[${quote(resultKey(from))}]`;
-          return `${to.python} = ${from.type.kind === to.type.kind ? code : convert(code, to.type.kind)}`;
+          return `${to.pythonName} = ${from.type.kind === to.type.kind ? code : convert(code, to.type.kind)}`;
         });
-        return this.lines((taken.length > 0 ? "result = " : "") + of(s.call), ...taken);
+        return this.lines((taken.length > 0 ? "result = " : "") + of(statement.call), ...taken);
       }
       case "signal": {
-        if (!s.condition) return ["raise"];
-        const name = this.conditions.classOf(s.condition);
+        if (!statement.condition) return ["raise"];
+        const name = this.conditions.classOf(statement.condition);
         return this.lines(
-          `raise ${name}(${s.message ? of(s.message) : quote(s.condition)})${this.handling ? " from error" : ""}`,
+          `raise ${name}(${statement.message ? of(statement.message) : quote(statement.condition)})${this.handling ? " from error" : ""}`,
         );
       }
       case "manual":
         return [
-          ...commentLines([`TODO: ${s.advice}`, ...s.text.split("\n")], WIDTH - this.depth * 4),
-          ...this.lines(`hive.untranslated(${quote(s.construct)}, ${quote(`line ${s.line}`)})`),
+          ...commentLines([`TODO: ${statement.advice}`, ...statement.text.split("\n")], WIDTH - this.depth * 4),
+          ...this.lines(`hive.untranslated(${quote(statement.construct)}, ${quote(`line ${statement.line}`)})`),
         ];
       default:
         return [];
     }
   }
 
-  private fetch(s: Of<"fetch">): string[] {
+  private fetch(statement: StatementOf<"fetch">): string[] {
     const handler = this.handlers.find(
       (it) =>
-        this.c.routine.pastTheEnd.signals &&
+        this.context.routine.fetchPastEnd.signals &&
         it.conditions.some((name) => this.conditions.canonical(name) === "not found") &&
-        find(this.c.routine.body, "declareHandler").some((declared) => declared.handler.body === it.body),
+        find(this.context.routine.body, "declareHandler").some((declared) => declared.handler.body === it.body),
     );
-    const found = () => [...this.unpack(s.targets), ...this.status({ sqlcode: "0", sqlstate: '"00000"' })];
+    const found = () => [...this.unpack(statement.targets), ...this.status({ sqlcode: "0", sqlstate: '"00000"' })];
     const missed = () => [
       ...this.status({ sqlcode: "100", sqlstate: '"02000"' }),
       ...(handler?.exit
@@ -307,17 +316,17 @@ export class BodyPrinter {
         : handler
           ? this.handlerBody(handler, this.handling)
           : []),
-      ...(this.givesNull && !handler ? s.targets.map((it) => `${this.nameOf(it)} = None`) : []),
+      ...(this.givesNull && !handler ? statement.targets.map((it) => `${this.nameOf(it)} = None`) : []),
     ];
     const otherwise = this.suite("else", missed);
     return [
-      ...this.lines(`row = ${value(s.cursor, this.c).text}.fetch()`),
+      ...this.lines(`row = ${value(statement.cursor, this.context).text}.fetch()`),
       ...this.suite("if row is not None", found),
       ...(otherwise[1]?.trim() === "pass" ? [] : otherwise),
     ];
   }
 
-  private within(target: Target, print: () => string[]): string[] {
+  private within(target: JumpTarget, print: () => string[]): string[] {
     this.targets.push(target);
     const lines = print();
     this.targets.pop();
@@ -325,7 +334,7 @@ export class BodyPrinter {
   }
 
   /** Catches the exception of a jump, if the code needs one. */
-  private catching(target: Target, jump: "leave" | "iterate", body: Statement[], print: () => string[]): string[] {
+  private catching(target: JumpTarget, jump: "leave" | "iterate", body: Statement[], print: () => string[]): string[] {
     const inner = target.isLoop ? find(body, "loop", "forRows", "forRange") : body;
     if (!target.label || !find(inner, jump).some(({ label }) => label === target.label)) return print();
     const name = `_${jump === "leave" ? "Leave" : "Iterate"}${this.jumps.length + 1}`;
@@ -335,69 +344,78 @@ export class BodyPrinter {
   }
 
   private loop(
-    s: Of<"loop" | "forRows" | "forRange">,
+    statement: StatementOf<"loop" | "forRows" | "forRange">,
     header: string,
     first: () => string[] = () => [],
     last: () => string[] = () => [],
   ): string[] {
-    const target: Target = { label: s.label, isLoop: true };
-    const turn = () => this.catching(target, "iterate", s.body, () => [...first(), ...this.body(s.body), ...last()]);
-    return this.within(target, () => this.catching(target, "leave", s.body, () => this.suite(header, turn)));
+    const target: JumpTarget = { label: statement.label, isLoop: true };
+    const turn = () =>
+      this.catching(target, "iterate", statement.body, () => [...first(), ...this.body(statement.body), ...last()]);
+    return this.within(target, () => this.catching(target, "leave", statement.body, () => this.suite(header, turn)));
   }
 
-  private control(s: Statement): string[] | undefined {
-    const { c } = this;
-    const test = (e: Expr) => {
-      c.hoisted = undefined;
-      return truth(e, c).text;
+  private control(statement: Statement): string[] | undefined {
+    const { context } = this;
+    const test = (expr: Expr) => {
+      context.hoisted = undefined;
+      return pythonCondition(expr, context).text;
     };
-    switch (s.k) {
+    switch (statement.tag) {
       case "block": {
         const print = () =>
           this.guarded(
-            s.handlers.map((it) => ({ ...it, exit: true, outer: this.handlers })),
-            s.body,
+            statement.handlers.map((it) => ({ ...it, exit: true, outer: this.handlers })),
+            statement.body,
           );
         // Leaving the routine's own block is a return.
-        if (!s.label || c.routine.body.at(-1) === s) return print();
-        const target: Target = { label: s.label, isLoop: false };
-        return this.within(target, () => this.catching(target, "leave", [s], print));
+        if (!statement.label || context.routine.body.at(-1) === statement) return print();
+        const target: JumpTarget = { label: statement.label, isLoop: false };
+        return this.within(target, () => this.catching(target, "leave", [statement], print));
       }
       case "if": {
-        const arms = s.branches.flatMap(({ when, body }, index) =>
+        const arms = statement.branches.flatMap(({ when, body }, index) =>
           this.suite(`${index ? "elif" : "if"} ${test(when)}`, () => this.body(body)),
         );
-        const otherwise = this.suite("else", () => this.body(s.otherwise));
+        const otherwise = this.suite("else", () => this.body(statement.otherwise));
         return otherwise.length === 2 && otherwise[1]?.trim() === "pass" ? arms : [...arms, ...otherwise];
       }
       case "loop": {
-        const { until } = s;
-        return this.loop(s, `while ${s.while ? test(s.while) : "True"}`, undefined, () =>
+        const { until } = statement;
+        return this.loop(statement, `while ${statement.while ? test(statement.while) : "True"}`, undefined, () =>
           until ? this.suite(`if ${test(until)}`, () => ["break"]) : [],
         );
       }
       case "forRange": {
-        const bounds = [s.from, s.to, ...(s.step ? [s.step] : [])].map((it) => value(it, c).text);
+        const bounds = [statement.from, statement.to, ...(statement.step ? [statement.step] : [])].map(
+          (it) => value(it, context).text,
+        );
         return this.loop(
-          s,
-          `for ${this.nameOf(s.target)} in hive.inclusive(${bounds.join(", ")}${s.reverse ? ", reverse=True" : ""})`,
+          statement,
+          `for ${this.nameOf(statement.target)} in hive.inclusive(${bounds.join(", ")}${statement.reverse ? ", reverse=True" : ""})`,
         );
       }
       case "forRows": {
-        const name = s.record ? this.nameOf(s.record) : this.unpack(s.targets).length > 0 ? "row" : "_row";
-        return this.loop(s, `for ${name} in hive.each_row(${rowsOf(s.rows, c)})`, () => this.unpack(s.targets));
+        const name = statement.record
+          ? this.nameOf(statement.record)
+          : this.unpack(statement.targets).length > 0
+            ? "row"
+            : "_row";
+        return this.loop(statement, `for ${name} in hive.each_row(${rowsOf(statement.rows, context)})`, () =>
+          this.unpack(statement.targets),
+        );
       }
       case "leave":
       case "iterate": {
-        const target = this.targets.findLast((it) => (s.label ? it.label === s.label : it.isLoop));
+        const target = this.targets.findLast((it) => (statement.label ? it.label === statement.label : it.isLoop));
         if (!target) return this.lines(this.leave);
         const innermost = target === this.targets.findLast(({ isLoop }) => isLoop);
-        return [innermost ? (s.k === "leave" ? "break" : "continue") : `raise ${target[s.k]}`];
+        return [innermost ? (statement.tag === "leave" ? "break" : "continue") : `raise ${target[statement.tag]}`];
       }
       case "return":
         return this.lines(
-          c.routine.kind === "function"
-            ? `return ${valueAs(s.value ?? NULL, c.routine.returns?.kind ?? "unknown", c)}`
+          context.routine.kind === "function"
+            ? `return ${valueAs(statement.value ?? NULL, context.routine.returns?.kind ?? "unknown", context)}`
             : this.leave,
         );
       default:
@@ -406,4 +424,4 @@ export class BodyPrinter {
   }
 }
 
-export const resultKey = (v: Variable): string => v.name.replace(/^@/, "");
+export const resultKey = (variable: Variable): string => variable.name.replace(/^@/, "");

@@ -1,22 +1,23 @@
-import { COMPARISONS, isNullLiteral, isNumeric, longest, neverNull } from "../analyse/kinds.js";
-import { moduleName } from "../analyse/names.js";
-import { IN_PYTHON } from "../rewrite/row-values.js";
 import {
   binary,
   type Call,
   call,
   type Expr,
   integer,
-  type Kind,
   NULL,
   not,
   type Table,
   type Type,
-} from "../syntax/ast.js";
-import { replaceChildren, same, variableOf } from "../syntax/walk.js";
+  type TypeKind,
+} from "../../sql/tree.js";
+import { replaceChildren, same } from "../../sql/walk.js";
+import { COMPARISONS, isNullLiteral, isNumeric, maxTextLength, neverNull } from "../analyse/kinds.js";
+import { moduleName } from "../analyse/names.js";
+import { IN_PYTHON } from "../rewrite/row-values.js";
+import { variableOf } from "../syntax/variables.js";
 import { column } from "./columns.js";
 import { atom, type Code, type Context, compound, operand } from "./context.js";
-import { frame } from "./frames.js";
+import { dataFrame } from "./frames.js";
 import { quote } from "./layout.js";
 
 const ARITHMETIC: Record<string, string> = {
@@ -27,7 +28,7 @@ const ARITHMETIC: Record<string, string> = {
   "%": "remainder",
 };
 const OPPOSITES: Record<string, string> = { "=": "<>", "<>": "=", "<": ">=", "<=": ">", ">": "<=", ">=": "<" };
-const PYTHON_TYPES: Record<Kind, string> = {
+const PYTHON_TYPES: Record<TypeKind, string> = {
   int: "int",
   decimal: "Decimal",
   double: "float",
@@ -39,7 +40,7 @@ const PYTHON_TYPES: Record<Kind, string> = {
   record: "Any",
   unknown: "Any",
 };
-const CONVERSIONS: Partial<Record<Kind, string>> = {
+const CONVERSIONS: Partial<Record<TypeKind, string>> = {
   int: "to_int",
   decimal: "to_decimal",
   double: "to_float",
@@ -49,7 +50,8 @@ const CONVERSIONS: Partial<Record<Kind, string>> = {
   timestamp: "to_timestamp",
 };
 
-export const pythonOperator = (op: string): string => (op === "=" ? "==" : op === "<>" ? "!=" : op);
+export const pythonOperator = (operator: string): string =>
+  operator === "=" ? "==" : operator === "<>" ? "!=" : operator;
 
 export function annotation({ kind }: Type, notNull = false): string {
   return notNull || ["Any", "hive.Cursor"].includes(PYTHON_TYPES[kind])
@@ -57,33 +59,35 @@ export function annotation({ kind }: Type, notNull = false): string {
     : `${PYTHON_TYPES[kind]} | None`;
 }
 
-export const convert = (code: string, kind: Kind, length?: number): string =>
+export const convert = (code: string, kind: TypeKind, length?: number): string =>
   CONVERSIONS[kind] ? `hive.${CONVERSIONS[kind]}(${code}${length ? `, ${length}` : ""})` : code;
 
 /** A variable cuts text to its declared length. */
-export function stored(e: Expr, { kind, length }: Type, c: Context): string {
-  return length && longest(e) > length ? convert(value(e, c).text, kind, length) : valueAs(e, kind, c);
+export function asStored(expr: Expr, { kind, length }: Type, context: Context): string {
+  return length && maxTextLength(expr) > length
+    ? convert(value(expr, context).text, kind, length)
+    : valueAs(expr, kind, context);
 }
 
 /** The value as a variable of that kind holds it. */
-export function valueAs(e: Expr, kind: Kind, c: Context): string {
-  if (e.k === "literal" && e.value !== null && isNumeric(e.kind)) {
-    if (kind === "decimal" || kind === "double") return literal({ ...e, kind });
-    if (kind === "bool") return Number(e.value) ? "True" : "False";
+export function valueAs(expr: Expr, kind: TypeKind, context: Context): string {
+  if (expr.tag === "literal" && expr.value !== null && isNumeric(expr.kind)) {
+    if (kind === "decimal" || kind === "double") return literal({ ...expr, kind });
+    if (kind === "bool") return Number(expr.value) ? "True" : "False";
   }
-  const { text } = value(e, c);
-  return isNullLiteral(e) || c.kind(e) === kind ? text : convert(text, kind);
+  const { text } = value(expr, context);
+  return isNullLiteral(expr) || context.kind(expr) === kind ? text : convert(text, kind);
 }
 
-export function literal({ kind, value }: Expr & { k: "literal" }): string {
+export function literal({ kind, value }: Expr & { tag: "literal" }): string {
   if (value === null) return "None";
   if (kind === "bool") return value === "true" ? "True" : "False";
   if (kind === "decimal") return `Decimal(${quote(value)})`;
   return kind === "string" ? quote(value) : kind === "double" && /^-?\d+$/.test(value) ? `${value}.0` : value;
 }
 
-export function tableName(table: Table, c: Context): string {
-  if (table.computed) return `hive.table_name(spark, ${value(table.computed, c).text})`;
+export function tableName(table: Table, context: Context): string {
+  if (table.computed) return `hive.table_name(spark, ${value(table.computed, context).text})`;
   return quote(
     table.name
       .split(".")
@@ -93,180 +97,210 @@ export function tableName(table: Table, c: Context): string {
 }
 
 /** A Python expression by HPL/SQL's rules, in which None is NULL. */
-export function value(e: Expr, c: Context): Code {
-  const of = (child: Expr) => value(child, c).text;
-  switch (e.k) {
+export function value(expr: Expr, context: Context): Code {
+  const of = (child: Expr) => value(child, context).text;
+  switch (expr.tag) {
     case "literal":
-      return atom(literal(e));
+      return atom(literal(expr));
     case "var":
-      return atom(e.field ? `${e.v.python}[${quote(e.field)}]` : e.v.python);
-    case "host":
-      return value(e.e, c);
+      return atom(expr.field ? `${expr.variable.pythonName}[${quote(expr.field)}]` : expr.variable.pythonName);
+    case "hostValue":
+      return value(expr.operand, context);
     case "cursorState":
       return atom(
-        `${of(e.cursor)}.${{ notfound: "not_found", isopen: "is_open", rowcount: "row_count" }[e.attribute] ?? "found"}`,
+        `${of(expr.cursor)}.${{ notfound: "not_found", isopen: "is_open", rowcount: "row_count" }[expr.attribute] ?? "found"}`,
       );
     case "subquery":
-      return atom(`hive.scalar(${frame(e.query, c)})`);
+      return atom(`hive.scalar(${dataFrame(expr.query, context)})`);
     case "case": {
-      const arms = e.branches.map(
-        ({ when, value: result }) => `${operand(value(result, c))} if ${truth(when, c).text} else `,
+      const arms = expr.branches.map(
+        ({ when, value: result }) =>
+          `${operand(value(result, context))} if ${pythonCondition(when, context).text} else `,
       );
-      return compound(arms.join("") + operand(value(e.otherwise ?? NULL, c)));
+      return compound(arms.join("") + operand(value(expr.otherwise ?? NULL, context)));
     }
     case "cast":
-      if (c.kind(e.e) === e.type.kind && e.type.kind !== "decimal" && !e.type.length) return value(e.e, c);
-      if (e.type.kind === "string") return atom(convert(of(e.e), "string", e.type.length));
-      if (e.type.kind === "decimal")
-        return atom(`hive.rounded(${convert(of(e.e), "decimal")}, ${/(\d+)\)/.exec(e.type.sql)?.[1] ?? 0})`);
-      return atom(convert(of(e.e), e.type.kind));
+      if (context.kind(expr.operand) === expr.type.kind && expr.type.kind !== "decimal" && !expr.type.length)
+        return value(expr.operand, context);
+      if (expr.type.kind === "string") return atom(convert(of(expr.operand), "string", expr.type.length));
+      if (expr.type.kind === "decimal")
+        return atom(
+          `hive.rounded(${convert(of(expr.operand), "decimal")}, ${/(\d+)\)/.exec(expr.type.sparkName)?.[1] ?? 0})`,
+        );
+      return atom(convert(of(expr.operand), expr.type.kind));
     case "call":
-      return called(e, c);
+      return called(expr, context);
     case "unary":
-      if (e.op === "-") return arithmetic("-", integer(0), e.e, c);
+      if (expr.operator === "-") return arithmetic("-", integer(0), expr.operand, context);
       break;
     case "binary":
-      if (e.r.k === "interval") return inSpark(e, c);
-      if (ARITHMETIC[e.op]) return arithmetic(e.op, e.l, e.r, c);
-      if (e.op === "||") return called(call("concat", e.l, e.r), c);
-      if (e.op === "div") return atom(`hive.to_int(${arithmetic("/", e.l, e.r, c).text})`);
-      if (COMPARISONS.has(e.op) && !neverNull(e)) return atom(`hive.compare(${of(e.l)}, "${e.op}", ${of(e.r)})`);
+      if (expr.right.tag === "interval") return inSpark(expr, context);
+      if (ARITHMETIC[expr.operator]) return arithmetic(expr.operator, expr.left, expr.right, context);
+      if (expr.operator === "||") return called(call("concat", expr.left, expr.right), context);
+      if (expr.operator === "div") return atom(`hive.to_int(${arithmetic("/", expr.left, expr.right, context).text})`);
+      if (COMPARISONS.has(expr.operator) && !neverNull(expr))
+        return atom(`hive.compare(${of(expr.left)}, "${expr.operator}", ${of(expr.right)})`);
       break;
   }
-  if (c.kind(e) !== "bool") return inSpark(e, c);
-  return neverNull(e)
-    ? truth(e, c)
-    : compound(`True if ${truth(e, c).text} else False if ${truth(not(e), c).text} else None`);
+  if (context.kind(expr) !== "bool") return inSpark(expr, context);
+  return neverNull(expr)
+    ? pythonCondition(expr, context)
+    : compound(
+        `True if ${pythonCondition(expr, context).text} else False if ${pythonCondition(not(expr), context).text} else None`,
+      );
 }
 
-function arithmetic(op: string, l: Expr, r: Expr, c: Context): Code {
-  const kinds = [c.kind(l), c.kind(r)];
+function arithmetic(operator: string, left: Expr, right: Expr, context: Context): Code {
+  const kinds = [context.kind(left), context.kind(right)];
   // Python's own integers would not wrap, which a product soon needs.
   const plain =
-    "+-".includes(op) &&
-    neverNull(l) &&
-    neverNull(r) &&
+    "+-".includes(operator) &&
+    neverNull(left) &&
+    neverNull(right) &&
     kinds.every(isNumeric) &&
     !(kinds.includes("decimal") && kinds.includes("double"));
-  if (plain) return compound(`${operand(value(l, c))} ${op} ${operand(value(r, c))}`);
-  return atom(`hive.${ARITHMETIC[op]}(${value(l, c).text}, ${value(r, c).text})`);
+  if (plain) return compound(`${operand(value(left, context))} ${operator} ${operand(value(right, context))}`);
+  return atom(`hive.${ARITHMETIC[operator]}(${value(left, context).text}, ${value(right, context).text})`);
 }
 
 /** Spark computes what Python has no function for. */
-function inSpark(e: Expr, c: Context): Code {
-  c.findings.advice.add(
+function inSpark(expr: Expr, context: Context): Code {
+  context.findings.advice.add(
     "`hive.evaluate` starts a small Spark job for one value. In a long loop, write that function in Python.",
   );
-  const hosted = replaceChildren(e, (node) =>
-    node.k === "literal" || node.k === "interval" ? undefined : { k: "host", e: node as Expr },
+  const hosted = replaceChildren(expr, (node) =>
+    node.tag === "literal" || node.tag === "interval" ? undefined : { tag: "hostValue", operand: node as Expr },
   );
-  return atom(`hive.evaluate(spark, ${column(hosted, c).text})`);
+  return atom(`hive.evaluate(spark, ${column(hosted, context).text})`);
 }
 
 /** The arguments of a call, in the order of the routine's parameters. */
-export function argumentsOf(e: Call, c: Context) {
-  return (c.program.routines.get(e.name)?.parameters ?? []).map((parameter, index) => {
-    const at = e.named?.indexOf(variableOf(parameter.target)?.name ?? "") ?? -1;
-    return { parameter, given: at >= 0 ? e.args[at] : e.named?.[index] ? undefined : e.args[index] };
+export function argumentsOf(expr: Call, context: Context) {
+  return (context.program.routines.get(expr.name)?.parameters ?? []).map((parameter, index) => {
+    const at = expr.argumentNames?.indexOf(variableOf(parameter.target)?.name ?? "") ?? -1;
+    return { parameter, given: at >= 0 ? expr.args[at] : expr.argumentNames?.[index] ? undefined : expr.args[index] };
   });
 }
 
-function called(e: Call, c: Context): Code {
-  const args = () => e.args.map((it) => value(it, c).text).join(", ");
-  if (c.program.routines.has(e.name)) {
-    c.callees.add(e.name);
-    const inputs = argumentsOf(e, c).filter(({ parameter }) => parameter.mode !== "out");
+function called(expr: Call, context: Context): Code {
+  const args = () => expr.args.map((it) => value(it, context).text).join(", ");
+  if (context.program.routines.has(expr.name)) {
+    context.callees.add(expr.name);
+    const inputs = argumentsOf(expr, context).filter(({ parameter }) => parameter.mode !== "out");
     const given = inputs.map(({ parameter, given }) =>
-      valueAs(given ?? parameter.default ?? NULL, parameter.type.kind, c),
+      valueAs(given ?? parameter.default ?? NULL, parameter.type.kind, context),
     );
-    const inherited = argumentsOf(e, c).flatMap(({ parameter: { target, type }, given }) =>
-      given && variableOf(target)?.inherited ? `${variableOf(target)?.python}=${valueAs(given, type.kind, c)}` : [],
+    const inherited = argumentsOf(expr, context).flatMap(({ parameter: { target, type }, given }) =>
+      given && variableOf(target)?.inherited
+        ? `${variableOf(target)?.pythonName}=${valueAs(given, type.kind, context)}`
+        : [],
     );
-    return atom(`${moduleName(e.name)}(${["spark", ...given, ...inherited].join(", ")})`);
+    return atom(`${moduleName(expr.name)}(${["spark", ...given, ...inherited].join(", ")})`);
   }
-  const [first, second, third] = e.args;
-  if (e.name === "concat" && first && !second && c.kind(first) === "string") return value(first, c);
+  const [first, second, third] = expr.args;
+  if (expr.name === "concat" && first && !second && context.kind(first) === "string") return value(first, context);
   if (
-    e.name === "coalesce" &&
+    expr.name === "coalesce" &&
     first &&
-    second?.k === "literal" &&
+    second?.tag === "literal" &&
     second.value === "" &&
     !third &&
-    c.kind(first) === "string"
+    context.kind(first) === "string"
   ) {
-    return neverNull(first) ? value(first, c) : compound(`${operand(value(first, c))} or ""`);
+    return neverNull(first) ? value(first, context) : compound(`${operand(value(first, context))} or ""`);
   }
-  if (e.name === "if" && first && second)
-    return value({ k: "case", branches: [{ when: first, value: second }], otherwise: third }, c);
-  if (e.name === "to_date" && !second) return atom(`hive.to_date(${args()})`);
-  if (e.name === "to_char" && !second) return atom(`hive.to_text(${args()})`);
-  if (e.name === "row_count") return atom("hive.row_count(spark)");
-  if (e.name === "result_set") return atom(`hive.result_sets(spark, ${value(first ?? NULL, c).text}).pop(0)`);
-  const python = e.name === "number" ? e.name : IN_PYTHON.get(e.name);
-  return python && !e.args.some(({ k }) => k === "interval") ? atom(`hive.${python}(${args()})`) : inSpark(e, c);
+  if (expr.name === "if" && first && second)
+    return value({ tag: "case", branches: [{ when: first, value: second }], otherwise: third }, context);
+  if (expr.name === "to_date" && !second) return atom(`hive.to_date(${args()})`);
+  if (expr.name === "to_char" && !second) return atom(`hive.to_text(${args()})`);
+  if (expr.name === "row_count") return atom("hive.row_count(spark)");
+  if (expr.name === "result_set") return atom(`hive.result_sets(spark, ${value(first ?? NULL, context).text}).pop(0)`);
+  const python = expr.name === "number" ? expr.name : IN_PYTHON.get(expr.name);
+  return python && !expr.args.some(({ tag }) => tag === "interval")
+    ? atom(`hive.${python}(${args()})`)
+    : inSpark(expr, context);
 }
 
 /** A Python test that holds when the condition is true, and neither when it is false nor when it is NULL. */
-export function truth(e: Expr, c: Context, negated = false): Code {
-  const word = (op: string) => ((op === "and") !== negated ? "and" : "or");
-  const side = (it: Expr, op: string) => {
-    const { text } = truth(it, c, negated);
-    return / or /.test(text) && op === "and" ? `(${text})` : / and /.test(text) && op === "or" ? `(${text})` : text;
+export function pythonCondition(expr: Expr, context: Context, negated = false): Code {
+  const word = (operator: string) => ((operator === "and") !== negated ? "and" : "or");
+  const side = (it: Expr, operator: string) => {
+    const { text } = pythonCondition(it, context, negated);
+    return / or /.test(text) && operator === "and"
+      ? `(${text})`
+      : / and /.test(text) && operator === "or"
+        ? `(${text})`
+        : text;
   };
-  if (e.k === "unary" && e.op === "not") return truth(e.e, c, !negated);
-  if (e.k === "binary" && (e.op === "and" || e.op === "or"))
-    return compound(`${side(e.l, word(e.op))} ${word(e.op)} ${side(e.r, word(e.op))}`);
-  if (e.k === "between") return truth(binary("and", binary(">=", e.e, e.low), binary("<=", e.e, e.high)), c, negated);
-  if (e.k === "in" && e.list.length > 0) {
+  if (expr.tag === "unary" && expr.operator === "not") return pythonCondition(expr.operand, context, !negated);
+  if (expr.tag === "binary" && (expr.operator === "and" || expr.operator === "or"))
+    return compound(
+      `${side(expr.left, word(expr.operator))} ${word(expr.operator)} ${side(expr.right, word(expr.operator))}`,
+    );
+  if (expr.tag === "between")
+    return pythonCondition(
+      binary("and", binary(">=", expr.operand, expr.low), binary("<=", expr.operand, expr.high)),
+      context,
+      negated,
+    );
+  if (expr.tag === "in" && expr.list.length > 0) {
     const plain =
-      e.e.k === "var" && e.list.length > 1 && e.list.every((it) => it.k === "literal" && it.kind === c.kind(e.e));
+      expr.operand.tag === "var" &&
+      expr.list.length > 1 &&
+      expr.list.every((it) => it.tag === "literal" && it.kind === context.kind(expr.operand));
     if (!plain)
-      return truth(
-        e.list.map((it) => binary("=", e.e, it)).reduce((l, r) => binary("or", l, r)),
-        c,
+      return pythonCondition(
+        expr.list.map((it) => binary("=", expr.operand, it)).reduce((left, right) => binary("or", left, right)),
+        context,
         negated,
       );
     return compound(
-      `${value(e.e, c).text} ${negated ? "not in (None, " : "in ("}${e.list.map((it) => value(it, c).text).join(", ")})`,
+      `${value(expr.operand, context).text} ${negated ? "not in (None, " : "in ("}${expr.list.map((it) => value(it, context).text).join(", ")})`,
     );
   }
-  if (e.k === "isNull")
-    return e.e.k === "literal"
-      ? atom(isNullLiteral(e.e) !== negated ? "True" : "False")
-      : compound(`${operand(value(e.e, c))} is ${negated ? "not " : ""}None`);
-  if (e.k === "exists") return compound(`${negated ? "" : "not "}${frame(e.query, c)}.isEmpty()`);
-  if (e.k === "inQuery") {
-    const test: Expr = { ...e, e: { k: "host", e: e.e } };
+  if (expr.tag === "isNull")
+    return expr.operand.tag === "literal"
+      ? atom(isNullLiteral(expr.operand) !== negated ? "True" : "False")
+      : compound(`${operand(value(expr.operand, context))} is ${negated ? "not " : ""}None`);
+  if (expr.tag === "exists") return compound(`${negated ? "" : "not "}${dataFrame(expr.query, context)}.isEmpty()`);
+  if (expr.tag === "inQuery") {
+    const test: Expr = { ...expr, operand: { tag: "hostValue", operand: expr.operand } };
     return compound(
-      `hive.scalar(${frame({ k: "select", distinct: false, items: [{ e: test }], groupBy: [] }, c)}) is ${negated ? "False" : "True"}`,
+      `hive.scalar(${dataFrame({ tag: "select", distinct: false, items: [{ expression: test }], groupBy: [] }, context)}) is ${negated ? "False" : "True"}`,
     );
   }
-  if (e.k === "binary" && e.op === "<=>") {
-    if (e.r.k === "literal" && e.r.kind === "bool") {
-      const test = truth(e.l, c, e.r.value === "false");
+  if (expr.tag === "binary" && expr.operator === "<=>") {
+    if (expr.right.tag === "literal" && expr.right.kind === "bool") {
+      const test = pythonCondition(expr.left, context, expr.right.value === "false");
       return negated ? compound(`not ${operand(test)}`) : test;
     }
-    return compound(`${operand(value(e.l, c))} ${negated ? "!=" : "=="} ${operand(value(e.r, c))}`);
+    return compound(
+      `${operand(value(expr.left, context))} ${negated ? "!=" : "=="} ${operand(value(expr.right, context))}`,
+    );
   }
-  if (e.k === "binary" && COMPARISONS.has(e.op))
-    return comparison(negated ? (OPPOSITES[e.op] as string) : e.op, e.l, e.r, c);
-  const code = e.k === "in" ? inSpark(e, c) : value(e, c);
+  if (expr.tag === "binary" && COMPARISONS.has(expr.operator))
+    return comparison(negated ? (OPPOSITES[expr.operator] as string) : expr.operator, expr.left, expr.right, context);
+  const code = expr.tag === "in" ? inSpark(expr, context) : value(expr, context);
   if (!negated) return code.atom ? code : atom(operand(code));
-  return compound(neverNull(e) ? `not ${operand(code)}` : `${operand(code)} == 0`);
+  return compound(neverNull(expr) ? `not ${operand(code)}` : `${operand(code)} == 0`);
 }
 
-function comparison(op: string, l: Expr, r: Expr, c: Context): Code {
-  const [left, right] = [c.kind(l), c.kind(r)];
+function comparison(operator: string, l: Expr, r: Expr, context: Context): Code {
+  const [left, right] = [context.kind(l), context.kind(r)];
   const alike =
     left !== "unknown" && (left === right || (isNumeric(left) && isNumeric(right) && [left, right].includes("int")));
   const nullable = [l, r].filter((it) => !neverNull(it));
   const simple =
     alike &&
     left !== "bool" &&
-    nullable.every((it) => it.k === "var" || (op === "=" && nullable.length === 1)) &&
-    !(l.k === "literal" && r.k === "literal");
-  if (op === "=" && l.k === "literal" && l.value !== null && same(l, r)) return atom("True");
-  if (!simple) return atom(`hive.compare(${value(l, c).text}, "${op}", ${value(r, c).text})`);
-  const guards = (op === "=" ? nullable.slice(1) : nullable).map((it) => `${value(it, c).text} is not None and `);
-  return compound(`${guards.join("")}${operand(value(l, c))} ${pythonOperator(op)} ${operand(value(r, c))}`);
+    nullable.every((it) => it.tag === "var" || (operator === "=" && nullable.length === 1)) &&
+    !(l.tag === "literal" && r.tag === "literal");
+  if (operator === "=" && l.tag === "literal" && l.value !== null && same(l, r)) return atom("True");
+  if (!simple) return atom(`hive.compare(${value(l, context).text}, "${operator}", ${value(r, context).text})`);
+  const guards = (operator === "=" ? nullable.slice(1) : nullable).map(
+    (it) => `${value(it, context).text} is not None and `,
+  );
+  return compound(
+    `${guards.join("")}${operand(value(l, context))} ${pythonOperator(operator)} ${operand(value(r, context))}`,
+  );
 }

@@ -1,9 +1,12 @@
-import type { Construct, Findings, Impact, Intervention, Program } from "../analyse/findings.js";
+import type { Node } from "../../sql/tree.js";
+import { find, has, same, visit } from "../../sql/walk.js";
+import type { Construct, Findings, Impact, Intervention } from "../analyse/findings.js";
 import { moduleName } from "../analyse/names.js";
 import { tableUse } from "../analyse/tables.js";
 import { annotation } from "../print/values.js";
-import type { Node, Routine, Statement } from "../syntax/ast.js";
-import { find, has, mapBodies, same, variableOf, visit } from "../syntax/walk.js";
+import type { Program, Routine, Statement } from "../syntax/tree.js";
+import { mapBodies } from "../syntax/tree.js";
+import { variableOf } from "../syntax/variables.js";
 
 /** What became of one procedure or function. */
 export interface ProcedureReport {
@@ -26,7 +29,7 @@ export interface ProcedureReport {
 const REPORT_VERSION = 1;
 type Entry = [construct: string, replacement: string, impact?: Impact];
 
-const PLAIN: Partial<Record<Statement["k"], Entry>> = {
+const PLAIN: Partial<Record<Statement["tag"], Entry>> = {
   declare: ["DECLARE", "a typed Python variable, if anything still reads it"],
   assign: ["Assignment", "a Python assignment by HPL/SQL's rules, if anything still reads it"],
   declareCondition: ["Condition", "an exception class"],
@@ -55,33 +58,36 @@ const PLAIN: Partial<Record<Statement["k"], Entry>> = {
   use: ["USE", "the session's database, until the procedure ends", "medium"],
 };
 
-function entryOf(s: Statement): Entry | undefined {
-  if (s.k === "nothing") return s.construct ? [s.construct, `no code, because ${s.reason}`] : undefined;
-  if (s.k === "declareHandler")
+function entryOf(statement: Statement): Entry | undefined {
+  if (statement.tag === "nothing")
+    return statement.construct ? [statement.construct, `no code, because ${statement.reason}`] : undefined;
+  if (statement.tag === "declareHandler")
     return [
-      `${s.exit ? "EXIT" : "CONTINUE"} HANDLER`,
-      s.exit
+      `${statement.exit ? "EXIT" : "CONTINUE"} HANDLER`,
+      statement.exit
         ? "`try` around the rest of the block"
         : "`try` around each statement that can raise it, or the end of a loop",
       "medium",
     ];
-  if (s.k === "block")
-    return s.handlers.length > 0 ? ["EXCEPTION", "`try` and `except`. Nothing is rolled back", "medium"] : undefined;
-  if (s.k === "loop") return has(s, "fetch") ? undefined : ["Loop", "`while`"];
-  if (s.k === "query")
-    return s.targets.length > 0
+  if (statement.tag === "block")
+    return statement.handlers.length > 0
+      ? ["EXCEPTION", "`try` and `except`. Nothing is rolled back", "medium"]
+      : undefined;
+  if (statement.tag === "loop") return has(statement, "fetch") ? undefined : ["Loop", "`while`"];
+  if (statement.tag === "query")
+    return statement.targets.length > 0
       ? ["SELECT INTO", "`hive.one_row`, which raises on no row and on two"]
       : ["SELECT", "its rows are printed", "medium"];
-  if (s.k === "insert")
-    return s.overwrite
+  if (statement.tag === "insert")
+    return statement.overwrite
       ? [
           "INSERT OVERWRITE",
           "a Delta overwrite of the table, the named partition or the dynamic partitions that get rows",
           "medium",
         ]
       : ["INSERT", "a Delta append, with Hive's casts"];
-  if (s.k !== "createTable") return PLAIN[s.k];
-  return s.temporary
+  if (statement.tag !== "createTable") return PLAIN[statement.tag];
+  return statement.temporary
     ? ["Temporary table", "a checkpointed DataFrame, released when the procedure ends", "medium"]
     : ["CREATE TABLE", "a Delta table. Storage clauses and constraints are left out", "medium"];
 }
@@ -105,30 +111,32 @@ export function describeRoutine(
   }));
   visit(source.body, (node) => {
     if (!isStatement(node) || manual.some(({ line, file }) => line === node.line && file === node.file)) return;
-    const entry = node.k === "declare" && variableOf(node.target)?.implicit ? undefined : entryOf(node);
+    const entry = node.tag === "declare" && variableOf(node.target)?.implicit ? undefined : entryOf(node);
     if (entry) findings.note(node, ...entry);
   });
   for (const it of manual) findings.note(it, it.construct, "not translated: the module raises here", "high");
-  for (const s of find(source.body, "query", "insert", "update", "delete", "open")) {
-    const twice = find(s, "binary").some(({ op, l, r }) => op === "=" && l.k === "host" && same(l, r));
+  for (const statement of find(source.body, "query", "insert", "update", "delete", "open")) {
+    const twice = find(statement, "binary").some(
+      ({ operator, left, right }) => operator === "=" && left.tag === "hostValue" && same(left, right),
+    );
     if (twice)
       findings.note(
-        s,
+        statement,
         "A variable compared with itself",
         "kept, since a variable hides a column of its name. Qualify the column if it was meant",
         "high",
       );
   }
   if (find(source.body, "declareHandler").some(({ exit }) => !exit)) {
-    for (const s of find(source.body, "invoke"))
+    for (const statement of find(source.body, "invoke"))
       findings.note(
-        s,
+        statement,
         "CALL under a CONTINUE handler",
         "goes on after the CALL, as MySQL does. HPL/SQL would go on inside the called procedure",
         "high",
       );
   }
-  if (source.flavoured)
+  if (source.mysqlStyle)
     findings.note(
       source,
       "MySQL-flavoured spelling",
@@ -148,12 +156,12 @@ export function describeRoutine(
     module: moduleName(source.name),
     constructs: findings.constructs.toSorted((a, b) => a.line - b.line),
     types: variables
-      .filter(({ type }) => type.written && type.sql)
+      .filter(({ type }) => type.sourceText && type.sparkName)
       .map(({ name, type }) => ({
         name,
-        hive: type.written,
+        hive: type.sourceText,
         python: annotation(type, true),
-        spark: type.kind === "int" ? "bigint" : type.kind === "double" ? "double" : type.sql,
+        spark: type.kind === "int" ? "bigint" : type.kind === "double" ? "double" : type.sparkName,
       })),
     tables,
     advice: [...adviceFor(routine), ...findings.advice],
@@ -181,27 +189,27 @@ function adviceFor({ body }: Routine): string[] {
     const own = mapBodies(node, () => []);
     if (find(own, "call").some(({ over }) => over?.partitionBy.length === 0))
       advice.push(`The window at line ${node.line} has no PARTITION BY, so one task sorts all of its rows.`);
-    if (node.k === "createTable" && node.temporary)
+    if (node.tag === "createTable" && node.temporary)
       advice.push(
         `${node.table.name} is kept on the executors. If they can be taken away while the job runs, or it is very large, make it a table.`,
       );
-    if (node.k === "merge")
+    if (node.tag === "merge")
       advice.push(
         `The MERGE at line ${node.line} scans all of ${node.table.name} unless its ON clause names a partition or clustering column.`,
       );
     for (const { from, where } of find(own, "select")) {
       const columns = new Set(
         find(where, "binary", "between").flatMap((it) =>
-          it.k === "binary"
-            ? it.l.k === "name" && it.r.k === "host"
-              ? it.l.parts.slice(-1)
+          it.tag === "binary"
+            ? it.left.tag === "name" && it.right.tag === "hostValue"
+              ? it.left.parts.slice(-1)
               : []
-            : it.e.k === "name" && it.low.k === "host"
-              ? it.e.parts.slice(-1)
+            : it.operand.tag === "name" && it.low.tag === "hostValue"
+              ? it.operand.parts.slice(-1)
               : [],
         ),
       );
-      if (from?.k === "from" && columns.size > 0)
+      if (from?.tag === "from" && columns.size > 0)
         advice.push(
           `Partitioning or clustering ${from.table.name} by ${[...columns].join(" or ")} lets its filter skip files.`,
         );

@@ -1,20 +1,25 @@
-import type { Findings, Program } from "../analyse/findings.js";
-import type { Resolved } from "../analyse/resolve.js";
-import type { Expr, Of, Statement, Variable } from "../syntax/ast.js";
-import { find, has, mapBodies, read, variableOf, written } from "../syntax/walk.js";
+import type { Expr } from "../../sql/tree.js";
+import { find, has } from "../../sql/walk.js";
+import type { Findings } from "../analyse/findings.js";
+import type { ResolvedRoutine } from "../analyse/resolve.js";
+import type { Program, Statement, StatementOf, Variable } from "../syntax/tree.js";
+import { mapBodies } from "../syntax/tree.js";
+import { variableOf, variablesRead, variablesWritten } from "../syntax/variables.js";
 import { isPure, MAX_VARIANTS, type Template, TemplateParser, templateOf, variants } from "./templates.js";
 
-type Known = Map<Variable, Template>;
+type KnownTemplates = Map<Variable, Template>;
 
 /** Follows the strings that a routine builds, and turns each EXECUTE of a known shape into the statement itself. */
-export function foldDynamicSql(routine: Resolved, program: Program, findings: Findings): Statement[] {
+export function foldDynamicSql(routine: ResolvedRoutine, program: Program, findings: Findings): Statement[] {
   const parser = new TemplateParser(routine, program);
   // A CONTINUE handler can change these between any two statements.
-  const unsteady = written(find(routine.body, "declareHandler"));
+  const unsteady = variablesWritten(find(routine.body, "declareHandler"));
 
-  function forget(known: Known, changed: Set<Variable>, sharedToo = false): void {
-    const isStale = (v: Variable) => changed.has(v) || unsteady.has(v) || (sharedToo && v.shared);
-    for (const [v, template] of known) if (isStale(v) || [...read(template)].some(isStale)) known.delete(v);
+  function forget(known: KnownTemplates, changed: Set<Variable>, sharedToo = false): void {
+    const isStale = (variable: Variable) =>
+      changed.has(variable) || unsteady.has(variable) || (sharedToo && variable.shared);
+    for (const [variable, template] of known)
+      if (isStale(variable) || [...variablesRead(template)].some(isStale)) known.delete(variable);
   }
 
   function unfold(
@@ -28,80 +33,113 @@ export function foldDynamicSql(routine: Resolved, program: Program, findings: Fi
     if (typeof body === "string") return body;
     if (typeof otherwise === "string") return otherwise;
     return [
-      { k: "if", branches: [{ when: template.when, body }], otherwise, file: at.file, line: at.line, comments: [] },
+      { tag: "if", branches: [{ when: template.when, body }], otherwise, file: at.file, line: at.line, comments: [] },
     ];
   }
 
-  function fold(s: Of<"execute" | "open" | "forRows">, source: Expr, known: Known): Statement[] {
-    const folded = unfold(templateOf(source, known), s, (parts) => {
-      const parsed = parser.parse(parts, s.k === "forRows" ? [] : s.using, s);
+  function fold(
+    statement: StatementOf<"execute" | "open" | "forRows">,
+    source: Expr,
+    known: KnownTemplates,
+  ): Statement[] {
+    const folded = unfold(templateOf(source, known), statement, (parts) => {
+      const parsed = parser.parse(parts, statement.tag === "forRows" ? [] : statement.using, statement);
       const [first] = typeof parsed === "string" ? [] : parsed;
-      if (first?.k !== "query") return s.k === "execute" || typeof parsed === "string" ? parsed : "it is no query";
-      if (s.k === "execute") return s.targets.length > 0 ? [{ ...first, targets: s.targets, lenient: true }] : parsed;
-      return [{ ...s, rows: { query: first.query }, comments: [], ...(s.k === "open" && { using: [] }) }];
+      if (first?.tag !== "query")
+        return statement.tag === "execute" || typeof parsed === "string" ? parsed : "it is no query";
+      if (statement.tag === "execute")
+        return statement.targets.length > 0 ? [{ ...first, targets: statement.targets, firstRowOnly: true }] : parsed;
+      return [
+        { ...statement, rows: { query: first.query }, comments: [], ...(statement.tag === "open" && { using: [] }) },
+      ];
     });
     if (typeof folded === "string") {
       findings.note(
-        s,
+        statement,
         "Dynamic SQL",
         `stays dynamic, because ${folded}. What the procedure joins into the text stays there`,
         "high",
       );
-      return [s];
+      return [statement];
     }
-    findings.note(s, "Dynamic SQL", "ordinary code with its values bound. A quote in a value is now data", "medium");
-    return folded.map((it, index) => (index === 0 ? { ...it, comments: s.comments } : it));
+    findings.note(
+      statement,
+      "Dynamic SQL",
+      "ordinary code with its values bound. A quote in a value is now data",
+      "medium",
+    );
+    return folded.map((it, index) => (index === 0 ? { ...it, comments: statement.comments } : it));
   }
 
-  function branches(s: Of<"if">, known: Known): Statement {
+  function branches(statement: StatementOf<"if">, known: KnownTemplates): Statement {
     const run = (body: Statement[]) => {
       const own = new Map(known);
       return { body: walk(body, own), known: own };
     };
-    const arms = s.branches.map(({ when, body }) => ({ when, ...run(body) }));
-    const last = run(s.otherwise);
-    const changed = written(s);
-    const steady = arms.every(({ when }) => ![...read(when)].some((v) => changed.has(v)));
+    const arms = statement.branches.map(({ when, body }) => ({ when, ...run(body) }));
+    const last = run(statement.otherwise);
+    const changed = variablesWritten(statement);
+    const steady = arms.every(({ when }) => ![...variablesRead(when)].some((variable) => changed.has(variable)));
     known.clear();
-    for (const [v, template] of last.known) {
+    for (const [variable, template] of last.known) {
       let merged: Template | undefined = template;
       for (const arm of arms.toReversed()) {
-        const yes = arm.known.get(v);
+        const yes = arm.known.get(variable);
         if (yes !== merged) merged = yes && merged && steady ? { when: arm.when, yes, no: merged } : undefined;
       }
-      if (merged && variants(merged) <= MAX_VARIANTS) known.set(v, merged);
+      if (merged && variants(merged) <= MAX_VARIANTS) known.set(variable, merged);
     }
     forget(known, new Set());
-    return { ...s, branches: arms.map(({ when, body }) => ({ when, body })), otherwise: last.body };
+    return { ...statement, branches: arms.map(({ when, body }) => ({ when, body })), otherwise: last.body };
   }
 
-  function step(s: Statement, known: Known): Statement[] {
-    if (s.k === "if") return [branches(s, known)];
-    if (s.k === "assign" || s.k === "declare") {
-      const v = variableOf(s.target) as Variable;
-      const template = s.value ? templateOf(s.value, known) : [];
+  function step(statement: Statement, known: KnownTemplates): Statement[] {
+    if (statement.tag === "if") return [branches(statement, known)];
+    if (statement.tag === "assign" || statement.tag === "declare") {
+      const variable = variableOf(statement.target) as Variable;
+      const template = statement.value ? templateOf(statement.value, known) : [];
       const isText =
-        (v.type.kind === "string" || v.type.kind === "unknown") &&
+        (variable.type.kind === "string" || variable.type.kind === "unknown") &&
         !(Array.isArray(template) && template.length === 1 && typeof template[0] !== "string");
-      forget(known, new Set([v]), !isPure(s.value));
-      if (isText && isPure(s.value) && !read(template).has(v) && !(s.k === "declare" && v.shared))
-        known.set(v, template);
+      forget(known, new Set([variable]), !isPure(statement.value));
+      if (
+        isText &&
+        isPure(statement.value) &&
+        !variablesRead(template).has(variable) &&
+        !(statement.tag === "declare" && variable.shared)
+      )
+        known.set(variable, template);
       forget(known, new Set());
-      return [s];
+      return [statement];
     }
-    const source = s.k === "execute" ? s.text : s.k === "open" || s.k === "forRows" ? s.rows?.text : undefined;
+    const source =
+      statement.tag === "execute"
+        ? statement.text
+        : statement.tag === "open" || statement.tag === "forRows"
+          ? statement.rows?.text
+          : undefined;
     const before = new Map(known);
-    const calls = has(s, "invoke", "execute");
-    forget(known, written(s), calls);
+    const calls = has(statement, "invoke", "execute");
+    forget(known, variablesWritten(statement), calls);
     // A block's first statements run once, right after what is known here. A loop or a handler may run later.
-    const inner = mapBodies(s, (body) =>
-      walk(body, new Map(s.k === "declareHandler" ? [] : s.k === "block" && body === s.body ? before : known)),
+    const inner = mapBodies(statement, (body) =>
+      walk(
+        body,
+        new Map(
+          statement.tag === "declareHandler"
+            ? []
+            : statement.tag === "block" && body === statement.body
+              ? before
+              : known,
+        ),
+      ),
     );
-    const result = source ? fold(inner as Of<"execute">, source, before) : [inner];
-    forget(known, written(result));
+    const result = source ? fold(inner as StatementOf<"execute">, source, before) : [inner];
+    forget(known, variablesWritten(result));
     return result;
   }
 
-  const walk = (body: Statement[], known: Known): Statement[] => body.flatMap((s) => step(s, known));
+  const walk = (body: Statement[], known: KnownTemplates): Statement[] =>
+    body.flatMap((statement) => step(statement, known));
   return walk(routine.body, new Map());
 }

@@ -1,35 +1,30 @@
-import type { Findings, Program } from "../analyse/findings.js";
-import { kindOf, longest } from "../analyse/kinds.js";
-import type { Resolved } from "../analyse/resolve.js";
+import { binary, type Expr, FALSE, integer, type Name, NULL, named, not, TRUE } from "../../sql/tree.js";
+import { find, has, replace, same, visit } from "../../sql/walk.js";
+import type { Findings } from "../analyse/findings.js";
+import { kindOf, maxTextLength } from "../analyse/kinds.js";
+import type { ResolvedRoutine } from "../analyse/resolve.js";
+import type { Program } from "../syntax/tree.js";
 import {
   type Assignment,
-  binary,
-  type Expr,
-  FALSE,
-  integer,
-  type Name,
-  NULL,
-  named,
-  not,
-  type Of,
+  mapBodies,
+  type SetBasedStep,
   type Statement,
-  type Step,
-  TRUE,
-  type Var,
+  type StatementOf,
   type Variable,
-} from "../syntax/ast.js";
-import { find, has, mapBodies, read, replace, same, variableOf, visit, written } from "../syntax/walk.js";
+  type VariableReference,
+} from "../syntax/tree.js";
+import { variableOf, variablesRead, variablesWritten } from "../syntax/variables.js";
 import { conjuncts } from "./cursor-loops.js";
-import { asSum, helper, holds, mentions, pick, solve } from "./recurrences.js";
+import { asSum, isTrue, mentions, runtimeCall, simplifiedCase, solve } from "./recurrences.js";
 import { converted, mayFail, NotSetBased, overRows } from "./row-values.js";
 
 type Values = Map<Variable, Expr>;
 
 /** Stands for the values of a turn that leaves the loop. */
-const LEFT: Values = new Map();
+const LEAVES_LOOP: Values = new Map();
 const MAX_NODES = 600;
 const MAX_STATEMENTS = 400;
-const REASONS: Partial<Record<Statement["k"], string>> = {
+const REASONS: Partial<Record<Statement["tag"], string>> = {
   query: "it runs a query for each row",
   execute: "it runs SQL that is built for each row",
   invoke: "it calls a procedure for each row",
@@ -38,27 +33,28 @@ const REASONS: Partial<Record<Statement["k"], string>> = {
 };
 
 /** Replaces each loop over rows by operations on all rows at once, where that gives the same result. */
-export function makeSetBased(routine: Resolved, program: Program, findings: Findings): Statement[] {
+export function makeSetBased(routine: ResolvedRoutine, program: Program, findings: Findings): Statement[] {
   const catching = [
     ...find(routine.body, "declareHandler").map((it) => ({ ...it.handler, exit: it.exit })),
     ...find(routine.body, "block").flatMap((it) => it.handlers.map((handler) => ({ ...handler, exit: true }))),
   ].filter(({ conditions }) => conditions.some((it) => it !== "not found"));
 
-  function change(s: Statement): Statement {
-    if (s.k !== "forRows") return mapBodies(s, (body) => body.map(change));
+  function change(statement: Statement): Statement {
+    if (statement.tag !== "forRows") return mapBodies(statement, (body) => body.map(change));
     try {
-      const steps = new Turn(s, program, read(routine.body, [s])).steps();
+      const steps = new SymbolicTurn(statement, program, variablesRead(routine.body, [statement])).steps();
       if (catching.some(({ exit }) => mayFail(steps) || !exit))
         throw new NotSetBased("a handler may catch the failure of a single row");
       // These steps are computed for the rows after the exit too.
       if (has(steps, "stopAfter") && mayFail(find(steps, "column", "stopAfter")))
         throw new NotSetBased("it could fail on a row that it never reaches");
-      if (has(steps, "write", "change") && countIsAsked(routine.body, s))
+      if (has(steps, "write", "change") && countIsAsked(routine.body, statement))
         throw new NotSetBased("the row count of its last statement is read after it");
       const windows =
-        find(steps, "helper").some(({ name }) => /^(running|latest|previous)/.test(name)) || has(steps, "stopAfter");
+        find(steps, "runtimeCall").some(({ name }) => /^(running|latest|previous)/.test(name)) ||
+        has(steps, "stopAfter");
       findings.note(
-        s,
+        statement,
         "Cursor loop",
         `set-based${windows ? ", with window functions over the cursor's order" : ""}. A failure now writes none of a statement's rows`,
         "medium",
@@ -68,20 +64,20 @@ export function makeSetBased(routine: Resolved, program: Program, findings: Find
           "A value that is carried from row to row is computed in one task. If the rows are many millions and fall into independent groups, partition that window by the group.",
         );
       const comments: string[] = [];
-      visit(s, (node) => void ("comments" in node && comments.push(...node.comments)));
+      visit(statement, (node) => void ("comments" in node && comments.push(...node.comments)));
       return {
-        k: "setBased",
-        rows: s.rows,
-        columns: s.targets.map((it) => columnName(variableOf(it) as Variable)),
+        tag: "setBased",
+        rows: statement.rows,
+        columns: statement.targets.map((it) => columnName(variableOf(it) as Variable)),
         steps,
-        file: s.file,
-        line: s.line,
+        file: statement.file,
+        line: statement.line,
         comments,
       };
     } catch (error) {
       if (!(error instanceof NotSetBased)) throw error;
-      findings.note(s, "Cursor loop", `stays a loop, because ${error.message}`, "medium");
-      return mapBodies(s, (body) => body.map(change));
+      findings.note(statement, "Cursor loop", `stays a loop, because ${error.message}`, "medium");
+      return mapBodies(statement, (body) => body.map(change));
     }
   }
   return routine.body.map(change);
@@ -90,119 +86,131 @@ export function makeSetBased(routine: Resolved, program: Program, findings: Find
 /** Whether the row count may be read when the last write was one of the loop's. */
 function countIsAsked(body: Statement[], loop: Statement, afterLoop = false): boolean {
   let exposed = afterLoop;
-  return body.some((s) => {
-    exposed ||= find(s, "forRows").some((it) => it === loop);
+  return body.some((statement) => {
+    exposed ||= find(statement, "forRows").some((it) => it === loop);
     const bodies: Statement[][] = [];
-    const own = mapBodies(s, (inner) => {
+    const own = mapBodies(statement, (inner) => {
       bodies.push(inner);
       return [];
     });
     if (exposed && find(own, "call").some(({ name }) => name === "row_count")) return true;
-    if (["insert", "update", "delete", "merge"].includes(s.k)) exposed = false;
-    return s !== loop && bodies.some((inner) => countIsAsked(inner, loop, exposed));
+    if (["insert", "update", "delete", "merge"].includes(statement.tag)) exposed = false;
+    return statement !== loop && bodies.some((inner) => countIsAsked(inner, loop, exposed));
   });
 }
 
-const columnName = (v: Variable) => v.python.replace("session.", "");
+const columnName = (variable: Variable) => variable.pythonName.replace("session.", "");
 const both = (a: Expr | undefined, b: Expr) => (a ? binary("and", a, b) : b);
 
 /** Runs one turn of the loop on symbols: each variable is an expression over the row and the turn before. */
-class Turn {
+class SymbolicTurn {
   private readonly changed: Set<Variable>;
-  private readonly effects: Step[] = [];
+  private readonly effects: SetBasedStep[] = [];
   private readonly stops: Expr[] = [];
   private budget = MAX_STATEMENTS;
 
   constructor(
-    private readonly loop: Of<"forRows">,
+    private readonly loop: StatementOf<"forRows">,
     private readonly program: Program,
     private readonly usedOutside: Set<Variable>,
     private readonly ignoresLeaving = false,
   ) {
-    this.changed = written(loop);
+    this.changed = variablesWritten(loop);
   }
 
-  private column(v: Variable, suffix = ""): Name {
-    return { ...named(columnName(v) + suffix), kind: v.type.kind };
+  private column(variable: Variable, suffix = ""): Name {
+    return { ...named(columnName(variable) + suffix), kind: variable.type.kind };
   }
 
-  steps(): Step[] {
+  steps(): SetBasedStep[] {
     const { targets, record, body } = this.loop;
     const fetched = targets.map((it) => variableOf(it) as Variable);
-    const isLive = (v: Variable) => this.usedOutside.has(v) || v.shared || v.mode === "out" || v.mode === "inout";
+    const isLive = (variable: Variable) =>
+      this.usedOutside.has(variable) || variable.shared || variable.mode === "out" || variable.mode === "inout";
     if (record && isLive(variableOf(record) as Variable)) throw new NotSetBased("its record is read after it");
-    const initial: Values = new Map(fetched.map((v) => [v, this.column(v)]));
+    const initial: Values = new Map(fetched.map((variable) => [variable, this.column(variable)]));
     const finals = this.run(body, initial, undefined);
     // No later turn sees what a turn that leaves has assigned, so values are carried as if none left.
-    const staying = new Turn(this.loop, this.program, this.usedOutside, true).run(body, initial, undefined);
+    const staying = new SymbolicTurn(this.loop, this.program, this.usedOutside, true).run(body, initial, undefined);
     const tables = this.effects.flatMap((it) => ("table" in it ? it.table.name : []));
-    if (this.effects.some((it) => it.k === "change" && tables.filter((name) => name === it.table.name).length > 1))
+    if (this.effects.some((it) => it.tag === "change" && tables.filter((name) => name === it.table.name).length > 1))
       throw new NotSetBased("it changes one table in several statements");
-    if (this.effects.filter(({ k }) => k === "show").length > 1) throw new NotSetBased("it prints in several places");
+    if (this.effects.filter(({ tag }) => tag === "show").length > 1)
+      throw new NotSetBased("it prints in several places");
 
-    const carried: Step[] = [];
-    const results: Step[] = [];
+    const carried: SetBasedStep[] = [];
+    const results: SetBasedStep[] = [];
     const solved = new Set<Variable>();
-    const start = (v: Variable): Expr => ({ k: "host", e: { k: "var", v } });
-    const before = (v: Variable) => this.column(v, "_before");
+    const start = (variable: Variable): Expr => ({ tag: "hostValue", operand: { tag: "var", variable } });
+    const before = (variable: Variable) => this.column(variable, "_before");
     const named = <T>(tree: T): T =>
       replace(tree, (node) => {
-        const v = [...solved].find(
-          (it) => node.k !== "name" && same(staying.get(it), node) && mentions(node, before(it)),
+        const variable = [...solved].find(
+          (it) => node.tag !== "name" && same(staying.get(it), node) && mentions(node, before(it)),
         );
-        return v && this.column(v, "_after");
+        return variable && this.column(variable, "_after");
       });
     const need = (tree: unknown, path: Variable[]): void => {
-      for (const v of this.changed) {
-        if (v === path.at(-1) || !mentions(tree, before(v))) continue;
-        if (path.includes(v))
+      for (const variable of this.changed) {
+        if (variable === path.at(-1) || !mentions(tree, before(variable))) continue;
+        if (path.includes(variable))
           throw new NotSetBased(`${path.map(({ name }) => name).join(" and ")} depend on each other from row to row`);
-        if (!solved.has(v)) carry(v, path);
+        if (!solved.has(variable)) carry(variable, path);
       }
     };
-    const carry = (v: Variable, path: Variable[]): void => {
-      const final = staying.get(v) ?? before(v);
-      need(final, [...path, v]);
-      const after = this.column(v, "_after");
-      const steps = solve(named(final), before(v), after.parts[0] as string, start(v));
+    const carry = (variable: Variable, path: Variable[]): void => {
+      const final = staying.get(variable) ?? before(variable);
+      need(final, [...path, variable]);
+      const after = this.column(variable, "_after");
+      const steps = solve(named(final), before(variable), after.parts[0] as string, start(variable));
       if (!steps)
-        throw new NotSetBased(`${v.name} depends on its own earlier value in a way that no window function gives`);
+        throw new NotSetBased(
+          `${variable.name} depends on its own earlier value in a way that no window function gives`,
+        );
       carried.push(...steps, {
-        k: "column",
-        name: before(v).parts[0] as string,
-        value: helper("previous", v.type.kind, after, start(v)),
+        tag: "column",
+        name: before(variable).parts[0] as string,
+        value: runtimeCall("previous", variable.type.kind, after, start(variable)),
       });
-      solved.add(v);
+      solved.add(variable);
     };
     need([this.effects, this.stops], []);
-    for (const [v, final] of finals) {
-      if (!isLive(v)) continue;
-      const target: Expr = { k: "var", v };
-      const sum = solved.has(v) ? undefined : asSum(final, before(v));
-      const result: Step = sum?.reset === FALSE ? totalOf(target, sum.amount) : { k: "last", target, value: final };
+    for (const [variable, final] of finals) {
+      if (!isLive(variable)) continue;
+      const target: Expr = { tag: "var", variable };
+      const sum = solved.has(variable) ? undefined : asSum(final, before(variable));
+      const result: SetBasedStep =
+        sum?.reset === FALSE ? totalOf(target, sum.amount) : { tag: "last", target, value: final };
       need(result, []);
       results.push(result);
     }
     const stop =
       this.stops.length > 0
-        ? [{ k: "stopAfter" as const, condition: this.stops.reduce((l, r) => binary("or", l, r)) }]
+        ? [{ tag: "stopAfter" as const, condition: this.stops.reduce((left, right) => binary("or", left, right)) }]
         : [];
     const casts = fetched.map(
-      (v): Step => ({ k: "column", name: columnName(v), value: converted(this.column(v), "unknown", v.type) }),
+      (variable): SetBasedStep => ({
+        tag: "column",
+        name: columnName(variable),
+        value: converted(this.column(variable), "unknown", variable.type),
+      }),
     );
     const ends = named([...stop, ...this.effects, ...results]);
-    for (const step of [...casts.filter((it) => it.k === "column" && it.value.k === "cast"), ...carried].toReversed()) {
-      if (step.k === "column" && mentions(ends, { k: "name", parts: [step.name] })) ends.unshift(step);
+    for (const step of [
+      ...casts.filter((it) => it.tag === "column" && it.value.tag === "cast"),
+      ...carried,
+    ].toReversed()) {
+      if (step.tag === "column" && mentions(ends, { tag: "name", parts: [step.name] })) ends.unshift(step);
     }
     return ends;
   }
 
-  private lower(e: Expr, values: Values): Expr {
-    const columnOf = ({ v, field }: Var) =>
-      v === variableOf(this.loop.record) && field
+  private overColumns(expr: Expr, values: Values): Expr {
+    const columnOf = ({ variable, field }: VariableReference) =>
+      variable === variableOf(this.loop.record) && field
         ? named(field)
-        : (values.get(v) ?? (this.changed.has(v) ? this.column(v, "_before") : undefined));
-    const result = overRows(e, columnOf, this.program);
+        : (values.get(variable) ?? (this.changed.has(variable) ? this.column(variable, "_before") : undefined));
+    const result = overRows(expr, columnOf, this.program);
     let nodes = 0;
     visit(result, () => ++nodes < MAX_NODES);
     if (nodes >= MAX_NODES) throw new NotSetBased("its expressions are too large to combine");
@@ -211,69 +219,91 @@ class Turn {
 
   /** SQL with the procedure's values in it, as expressions over the row. */
   private inSql<T>(tree: T, values: Values): T {
-    if (has(tree, "subquery", "exists", "inQuery", "either")) throw new NotSetBased(REASONS.query);
-    return replace(tree, (node) => (node.k === "host" ? this.lower(node.e, values) : undefined));
+    if (has(tree, "subquery", "exists", "inQuery", "columnOrVariable")) throw new NotSetBased(REASONS.query);
+    return replace(tree, (node) => (node.tag === "hostValue" ? this.overColumns(node.operand, values) : undefined));
   }
 
   private run(body: Statement[], start: Values, when: Expr | undefined): Values {
     let values = new Map(start);
-    for (const [index, s] of body.entries()) {
+    for (const [index, statement] of body.entries()) {
       if (this.budget-- < 0) throw new NotSetBased("it has too many branches");
       const rest = body.slice(index + 1);
-      if (s.k === "leave" || s.k === "iterate") {
-        if (s.label && s.label !== this.loop.label) throw new NotSetBased("it jumps out of an enclosing statement");
-        if (s.k === "leave") this.stops.push(when ?? TRUE);
-        return s.k === "leave" && this.ignoresLeaving ? LEFT : values;
+      if (statement.tag === "leave" || statement.tag === "iterate") {
+        if (statement.label && statement.label !== this.loop.label)
+          throw new NotSetBased("it jumps out of an enclosing statement");
+        if (statement.tag === "leave") this.stops.push(when ?? TRUE);
+        return statement.tag === "leave" && this.ignoresLeaving ? LEAVES_LOOP : values;
       }
-      if (s.k === "block" && s.handlers.length === 0 && !s.label) return this.run([...s.body, ...rest], values, when);
-      if (s.k === "if") {
+      if (statement.tag === "block" && statement.handlers.length === 0 && !statement.label)
+        return this.run([...statement.body, ...rest], values, when);
+      if (statement.tag === "if") {
         // After a jump the rest of the body belongs to the branches that did not jump.
-        const jumps = has(s, "leave", "iterate");
-        values = this.branch(s, jumps ? rest : [], values, when);
+        const jumps = has(statement, "leave", "iterate");
+        values = this.branch(statement, jumps ? rest : [], values, when);
         if (jumps) return values;
-      } else if ((s.k === "assign" || s.k === "declare") && s.target.k === "var" && !s.target.field) {
-        const value = s.value ?? NULL;
+      } else if (
+        (statement.tag === "assign" || statement.tag === "declare") &&
+        statement.target.tag === "var" &&
+        !statement.target.field
+      ) {
+        const value = statement.value ?? NULL;
         values.set(
-          s.target.v,
-          converted(this.lower(value, values), kindOf(value, this.program), s.target.v.type, longest(value)),
+          statement.target.variable,
+          converted(
+            this.overColumns(value, values),
+            kindOf(value, this.program),
+            statement.target.variable.type,
+            maxTextLength(value),
+          ),
         );
-      } else if (s.k === "print") this.effects.push({ k: "show", when, value: this.lower(s.value, values) });
-      else if (s.k === "insert") this.insert(s, values, when);
-      else if (s.k === "update" || s.k === "delete") this.effects.push(this.change(s, values, when));
-      else if (s.k !== "nothing")
+      } else if (statement.tag === "print")
+        this.effects.push({ tag: "show", when, value: this.overColumns(statement.value, values) });
+      else if (statement.tag === "insert") this.insert(statement, values, when);
+      else if (statement.tag === "update" || statement.tag === "delete")
+        this.effects.push(this.change(statement, values, when));
+      else if (statement.tag !== "nothing")
         throw new NotSetBased(
-          REASONS[s.k] ?? "it holds another loop, a handler or a statement that must run once for each row",
+          REASONS[statement.tag] ?? "it holds another loop, a handler or a statement that must run once for each row",
         );
     }
     return values;
   }
 
-  private branch(s: Of<"if">, rest: Statement[], values: Values, when: Expr | undefined): Values {
-    const [first, ...others] = s.branches;
-    if (!first) return this.run([...s.otherwise, ...rest], values, when);
-    const test = this.lower(first.when, values);
+  private branch(statement: StatementOf<"if">, rest: Statement[], values: Values, when: Expr | undefined): Values {
+    const [first, ...others] = statement.branches;
+    if (!first) return this.run([...statement.otherwise, ...rest], values, when);
+    const test = this.overColumns(first.when, values);
     const yes = this.run([...first.body, ...rest], values, both(when, test));
-    const no = this.branch({ ...s, branches: others }, rest, values, both(when, not(holds(test))));
-    if (yes === LEFT || no === LEFT) return yes === LEFT ? no : yes;
-    const of = (side: Values, v: Variable) => side.get(v) ?? this.column(v, "_before");
-    return new Map([...yes.keys(), ...no.keys()].map((v) => [v, pick(test, of(yes, v), of(no, v))]));
+    const no = this.branch({ ...statement, branches: others }, rest, values, both(when, not(isTrue(test))));
+    if (yes === LEAVES_LOOP || no === LEAVES_LOOP) return yes === LEAVES_LOOP ? no : yes;
+    const of = (side: Values, variable: Variable) => side.get(variable) ?? this.column(variable, "_before");
+    return new Map(
+      [...yes.keys(), ...no.keys()].map((variable) => [
+        variable,
+        simplifiedCase(test, of(yes, variable), of(no, variable)),
+      ]),
+    );
   }
 
-  private insert(s: Of<"insert">, values: Values, when: Expr | undefined): void {
-    const { query, table, columns } = s;
-    const plain = query.k === "select" && !query.from && !query.where;
-    const rows = query.k === "values" ? query.rows : plain ? [query.items.map(({ e }) => e)] : undefined;
-    if (!rows || s.overwrite) throw new NotSetBased(s.overwrite ? "it overwrites a table for each row" : REASONS.query);
-    const varies = (tree: unknown) => [...read(tree)].some((v) => this.changed.has(v));
-    if (varies(table) || (varies(s.partition) && s.partition.some(({ value }) => !value)))
+  private insert(statement: StatementOf<"insert">, values: Values, when: Expr | undefined): void {
+    const { query, table, columns } = statement;
+    const plain = query.tag === "select" && !query.from && !query.where;
+    const rows =
+      query.tag === "values" ? query.rows : plain ? [query.items.map(({ expression }) => expression)] : undefined;
+    if (!rows || statement.overwrite)
+      throw new NotSetBased(statement.overwrite ? "it overwrites a table for each row" : REASONS.query);
+    const varies = (tree: unknown) => [...variablesRead(tree)].some((variable) => this.changed.has(variable));
+    if (varies(table) || (varies(statement.partition) && statement.partition.some(({ value }) => !value)))
       throw new NotSetBased("it chooses a table or a partition for each row");
-    const moved = varies(s.partition)
-      ? s.partition.map(({ value }) => this.lower(value?.k === "host" ? value.e : (value as Expr), values))
+    const moved = varies(statement.partition)
+      ? statement.partition.map(({ value }) =>
+          this.overColumns(value?.tag === "hostValue" ? value.operand : (value as Expr), values),
+        )
       : [];
-    const partition = moved.length > 0 ? s.partition.map(({ column }) => ({ column })) : s.partition;
+    const partition = moved.length > 0 ? statement.partition.map(({ column }) => ({ column })) : statement.partition;
     for (const row of rows)
       this.effects.push({
-        k: "write",
+        tag: "write",
         when,
         table,
         partition,
@@ -283,30 +313,34 @@ class Turn {
   }
 
   /** An UPDATE or DELETE of the rows with a key, which sets columns to values of the row or adds to them. */
-  private change(s: Of<"update" | "delete">, values: Values, when: Expr | undefined): Step {
+  private change(statement: StatementOf<"update" | "delete">, values: Values, when: Expr | undefined): SetBasedStep {
     const refuse = (): never => {
-      throw new NotSetBased(`its ${s.k.toUpperCase()} for one row may depend on that for another`);
+      throw new NotSetBased(`its ${statement.tag.toUpperCase()} for one row may depend on that for another`);
     };
-    const columnOf = (e: Expr) => (e.k === "name" ? e.parts.at(-1) : undefined);
-    const keys = (s.where && !s.table.computed ? conjuncts(s.where) : refuse()).map((test): Assignment => {
-      if (test.k !== "binary" || test.op !== "=") return refuse();
-      const [column, value] = columnOf(test.l) ? [columnOf(test.l), test.r] : [columnOf(test.r), test.l];
-      return column && !has(value, "name") ? { column, value: this.inSql(value, values) } : refuse();
-    });
+    const columnOf = (expr: Expr) => (expr.tag === "name" ? expr.parts.at(-1) : undefined);
+    const keys = (statement.where && !statement.table.computed ? conjuncts(statement.where) : refuse()).map(
+      (test): Assignment => {
+        if (test.tag !== "binary" || test.operator !== "=") return refuse();
+        const [column, value] = columnOf(test.left)
+          ? [columnOf(test.left), test.right]
+          : [columnOf(test.right), test.left];
+        return column && !has(value, "name") ? { column, value: this.inSql(value, values) } : refuse();
+      },
+    );
     if (new Set(keys.map(({ column }) => column)).size < keys.length) refuse();
-    const step: Step = { k: "change", when, table: s.table, keys, assign: [], increase: [] };
-    for (const { column, value } of s.k === "update" ? s.set : []) {
+    const step: SetBasedStep = { tag: "change", when, table: statement.table, keys, assign: [], increase: [] };
+    for (const { column, value } of statement.tag === "update" ? statement.set : []) {
       if (keys.some((key) => key.column === column)) refuse();
       if (!has(value, "name")) step.assign.push({ column, value: this.inSql(value, values) });
       else if (
-        value.k === "binary" &&
-        "+-".includes(value.op) &&
-        columnOf(value.l) === column &&
-        !has(value.r, "name")
+        value.tag === "binary" &&
+        "+-".includes(value.operator) &&
+        columnOf(value.left) === column &&
+        !has(value.right, "name")
       ) {
-        const amount = this.inSql(value.r, values);
+        const amount = this.inSql(value.right, values);
 
-        step.increase.push({ column, value: value.op === "+" ? amount : binary("-", integer(0), amount) });
+        step.increase.push({ column, value: value.operator === "+" ? amount : binary("-", integer(0), amount) });
       } else refuse();
     }
     return step;
@@ -314,8 +348,8 @@ class Turn {
 }
 
 /** A count of some of the rows reads better as a filter. */
-function totalOf(target: Expr, amount: Expr): Step {
+function totalOf(target: Expr, amount: Expr): SetBasedStep {
   const [branch] =
-    amount.k === "case" && amount.branches.length === 1 && same(amount.otherwise, integer(0)) ? amount.branches : [];
-  return branch ? { k: "total", target, when: branch.when, amount: branch.value } : { k: "total", target, amount };
+    amount.tag === "case" && amount.branches.length === 1 && same(amount.otherwise, integer(0)) ? amount.branches : [];
+  return branch ? { tag: "total", target, when: branch.when, amount: branch.value } : { tag: "total", target, amount };
 }

@@ -1,11 +1,12 @@
-import type { Program } from "../analyse/findings.js";
-import { BUILT_IN, VOLATILE } from "../analyse/functions.js";
+import { BUILT_IN, VOLATILE } from "../../sql/functions.js";
+import { HOLE, hole, SqlSyntaxError, Tokens, unescaped } from "../../sql/tokens.js";
+import { call, type Expr, type Node, text } from "../../sql/tree.js";
+import { find, has, replace, replaceChildren } from "../../sql/walk.js";
 import { isNumeric, kindOf } from "../analyse/kinds.js";
-import { canonical, type Resolved, unescaped } from "../analyse/resolve.js";
-import { call, type Expr, type Node, type Statement, text, type Variable } from "../syntax/ast.js";
+import { canonical, type ResolvedRoutine } from "../analyse/resolve.js";
 import { parseStatement } from "../syntax/statements.js";
-import { HOLE, hole, SyntaxFault, Tokens } from "../syntax/tokens.js";
-import { find, has, read, replace, replaceChildren, written } from "../syntax/walk.js";
+import type { Program, Statement, Variable } from "../syntax/tree.js";
+import { variablesRead, variablesWritten } from "../syntax/variables.js";
 
 type Parts = (string | Expr)[];
 /** A text with holes for values. It forks where the procedure builds one text or another. */
@@ -20,10 +21,10 @@ export const variants = (template: Template): number =>
   Array.isArray(template) ? 1 : variants(template.yes) + variants(template.no);
 
 /** Whether evaluating it later, or not at all, changes nothing. */
-export function isPure(e: unknown): boolean {
+export function isPure(expr: unknown): boolean {
   return (
-    !has(e, "subquery", "exists", "inQuery", "cursorState") &&
-    find(e, "call").every(({ name }) => BUILT_IN.has(name) && !VOLATILE.has(name))
+    !has(expr, "subquery", "exists", "inQuery", "cursorState") &&
+    find(expr, "call").every(({ name }) => BUILT_IN.has(name) && !VOLATILE.has(name))
   );
 }
 
@@ -34,36 +35,43 @@ function joined(left: Template, right: Template): Template {
     : { when: right.when, yes: joined(left, right.yes), no: joined(left, right.no) };
 }
 
-export function templateOf(e: Expr, known: ReadonlyMap<Variable, Template>): Template {
-  if (e.k === "literal") return e.value === null ? [] : [e.value];
-  if (e.k === "var" && !e.field) return known.get(e.v) ?? [e];
-  if (e.k === "case" && e.branches.every(({ value }) => has(value, "literal"))) {
-    const otherwise = e.otherwise ? templateOf(e.otherwise, known) : [];
-    return e.branches.reduceRight(
+export function templateOf(expr: Expr, known: ReadonlyMap<Variable, Template>): Template {
+  if (expr.tag === "literal") return expr.value === null ? [] : [expr.value];
+  if (expr.tag === "var" && !expr.field) return known.get(expr.variable) ?? [expr];
+  if (expr.tag === "case" && expr.branches.every(({ value }) => has(value, "literal"))) {
+    const otherwise = expr.otherwise ? templateOf(expr.otherwise, known) : [];
+    return expr.branches.reduceRight(
       (no: Template, { when, value }) => ({ when, yes: templateOf(value, known), no }),
       otherwise,
     );
   }
-  if (e.k !== "call") return [e];
-  const [subject, from, to] = e.args.map((it) => (it.k === "literal" ? it.value : it));
+  if (expr.tag !== "call") return [expr];
+  const [subject, from, to] = expr.args.map((it) => (it.tag === "literal" ? it.value : it));
   // A bound value needs none of the escaping that the procedure did by hand.
-  if (e.name === "replace" && from === "'" && (to === "''" || to === "\\'") && typeof subject === "object" && subject)
+  if (
+    expr.name === "replace" &&
+    from === "'" &&
+    (to === "''" || to === "\\'") &&
+    typeof subject === "object" &&
+    subject
+  )
     return [subject];
-  if (e.name !== "concat") return [e];
-  const parts = e.args.map((it) => templateOf(it, known));
+  if (expr.name !== "concat") return [expr];
+  const parts = expr.args.map((it) => templateOf(it, known));
   const size = parts.reduce((product, it) => product * variants(it), 1);
-  return size > MAX_VARIANTS || parts.flat().length > 2000 ? [e] : parts.reduce(joined, []);
+  return size > MAX_VARIANTS || parts.flat().length > 2000 ? [expr] : parts.reduce(joined, []);
 }
 
 /** The variables that `isSource` marks, and all that are computed from them. */
-function tainted(routine: Resolved, isSource: (statement: Statement) => boolean): Set<Variable> {
+function tainted(routine: ResolvedRoutine, isSource: (statement: Statement) => boolean): Set<Variable> {
   const statements = find(routine.body, "assign", "declare", "fetch", "query", "execute", "forRows", "invoke");
   const found = new Set<Variable>();
   for (let size = -1; size !== found.size; ) {
     size = found.size;
     for (const it of statements) {
-      const own = it.k === "forRows" ? { ...it, body: [] } : it;
-      if (isSource(own) || [...read(own)].some((v) => found.has(v))) for (const v of written(own)) found.add(v);
+      const own = it.tag === "forRows" ? { ...it, body: [] } : it;
+      if (isSource(own) || [...variablesRead(own)].some((variable) => found.has(variable)))
+        for (const variable of variablesWritten(own)) found.add(variable);
     }
   }
   return found;
@@ -75,43 +83,47 @@ export class TemplateParser {
   private readonly withQuotes: Set<Variable>;
 
   constructor(
-    private readonly routine: Resolved,
+    private readonly routine: ResolvedRoutine,
     private readonly program: Program,
   ) {
-    this.fromTables = tainted(routine, (it) => (it.k !== "assign" && it.k !== "declare") || has(it, "subquery"));
-    this.withQuotes = tainted(routine, (it) => (it.k === "assign" || it.k === "declare") && hasQuote(it));
+    this.fromTables = tainted(routine, (it) => (it.tag !== "assign" && it.tag !== "declare") || has(it, "subquery"));
+    this.withQuotes = tainted(routine, (it) => (it.tag === "assign" || it.tag === "declare") && hasQuote(it));
   }
 
   /** The statements, or why the text must stay dynamic. */
   parse(parts: Parts, using: Expr[], at: Statement): Statement[] | string {
     const holes = parts.filter((part) => typeof part !== "string");
     if (!isPure(holes)) return "its text comes from a query or a function";
-    if (holes.some((e) => hasQuote(e) || [...read(e)].some((v) => this.withQuotes.has(v))))
+    if (
+      holes.some((expr) => hasQuote(expr) || [...variablesRead(expr)].some((variable) => this.withQuotes.has(variable)))
+    )
       return "a piece of SQL in it is built at run time";
     let count = 0;
-    const t = new Tokens(parts.map((part) => (typeof part === "string" ? part : hole(count++))).join(""), at.file);
-    for (const [index, token] of t.list.entries()) {
-      const numbered = token.value === ":" && ["number", "word"].includes(t.list[index + 1]?.kind ?? "");
+    const tokens = new Tokens(parts.map((part) => (typeof part === "string" ? part : hole(count++))).join(""), at.file);
+    for (const [index, token] of tokens.list.entries()) {
+      const numbered = token.value === ":" && ["number", "word"].includes(tokens.list[index + 1]?.kind ?? "");
       if (token.kind !== "symbol" || !(token.value === "?" || numbered) || count >= holes.length + using.length)
         continue;
       Object.assign(token, { kind: "word", value: hole(count++) });
-      if (numbered) t.list.splice(index + 1, 1);
+      if (numbered) tokens.list.splice(index + 1, 1);
     }
     try {
-      const statements = parseStatement(t);
-      if (t.peek().kind !== "end") t.fail("the end of the statement");
-      if (!statements.every(({ k }) => SQL.has(k))) return "it is no SQL statement";
+      const statements = parseStatement(tokens);
+      if (tokens.peek().kind !== "end") tokens.fail("the end of the statement");
+      if (!statements.every(({ tag }) => SQL.has(tag))) return "it is no SQL statement";
       const filled = this.fill(statements, holes, using);
       const open =
         JSON.stringify(filled).includes("\uE000") ||
         find(filled, "ordered", "select").some((it) =>
-          (it.k === "select" ? it.groupBy : it.orderBy.map(({ e }) => e)).some(({ k }) => k === "host"),
+          (it.tag === "select" ? it.groupBy : it.orderBy.map(({ expression }) => expression)).some(
+            ({ tag }) => tag === "hostValue",
+          ),
         );
       return open
         ? "names or clauses in it are only known at run time"
         : filled.map((it) => ({ ...it, file: at.file, line: at.line, comments: [] }));
     } catch (error) {
-      if (!(error instanceof SyntaxFault)) throw error;
+      if (!(error instanceof SqlSyntaxError)) throw error;
       return holes.length > 0 ? "its shape is only known at run time" : `it could not be read (${error.message})`;
     }
   }
@@ -122,26 +134,26 @@ export class TemplateParser {
       value
         .split(HOLE)
         .flatMap((piece, index) => (index % 2 ? (values[Number(piece)] as Expr) : piece ? text(unescaped(piece)) : []));
-    const isValue = (e: Expr) => using.includes(e) || isNumeric(kindOf(e, this.program));
+    const isValue = (expr: Expr) => using.includes(expr) || isNumeric(kindOf(expr, this.program));
     const change = (node: Node): Node | undefined => {
-      if (node.k === "literal" && node.kind === "string") {
+      if (node.tag === "literal" && node.kind === "string") {
         const value = node.value ?? "";
         return HOLE.test(value)
-          ? { k: "host", e: call("coalesce", call("concat", ...pieces(value)), text("")) }
+          ? { tag: "hostValue", operand: call("coalesce", call("concat", ...pieces(value)), text("")) }
           : text(unescaped(value));
       }
-      if (node.k === "call") return canonical(replaceChildren(node, change), this.program);
-      if (node.k === "use" && node.database.k === "name")
+      if (node.tag === "call") return canonical(replaceChildren(node, change), this.program);
+      if (node.tag === "use" && node.database.tag === "name")
         return { ...node, database: call("concat", ...pieces(node.database.parts.join("."))) };
-      if (node.k === "table" && HOLE.test(node.name)) {
+      if (node.tag === "table" && HOLE.test(node.name)) {
         const parts = pieces(node.name);
         // Text glued to the end of a name may as well be a clause.
         const glued = parts.some(
-          (it, index) => index > 0 && it.k !== "literal" && !isValue(it) && !endsName(parts[index - 1]),
+          (it, index) => index > 0 && it.tag !== "literal" && !isValue(it) && !endsName(parts[index - 1]),
         );
-        if (glued || [...read(parts)].some((v) => this.fromTables.has(v))) return node;
+        if (glued || [...variablesRead(parts)].some((variable) => this.fromTables.has(variable))) return node;
         return {
-          k: "table",
+          tag: "table",
           name: node.name
             .split(HOLE)
             .map((piece, index) => (index % 2 ? "…" : piece))
@@ -149,19 +161,22 @@ export class TemplateParser {
           computed: call("concat", ...parts),
         };
       }
-      if (node.k !== "name") return undefined;
+      if (node.tag !== "name") return undefined;
       const [first = ""] = node.parts;
       if (first === "") return { ...node, parts: node.parts.slice(1) };
-      const v = first.startsWith("@") && this.routine.implicit.get(first);
-      if (first.startsWith("@")) return v ? { k: "host", e: { k: "var", v } } : { ...node, parts: [hole(0)] };
+      const variable = first.startsWith("@") && this.routine.implicit.get(first);
+      if (first.startsWith("@"))
+        return variable ? { tag: "hostValue", operand: { tag: "var", variable } } : { ...node, parts: [hole(0)] };
       const [only, ...others] = HOLE.test(first) ? pieces(node.parts.join(".")) : [];
-      return only && others.length === 0 && isValue(only) ? { k: "host", e: only } : node;
+      return only && others.length === 0 && isValue(only) ? { tag: "hostValue", operand: only } : node;
     };
     return replace(statements, change).map((it) =>
-      it.k === "query" ? { ...it, targets: it.targets.map((e) => (e.k === "host" ? e.e : e)) } : it,
+      it.tag === "query"
+        ? { ...it, targets: it.targets.map((expr) => (expr.tag === "hostValue" ? expr.operand : expr)) }
+        : it,
     );
   }
 }
 
-const endsName = (e: Expr | undefined) => e?.k === "literal" && /[_.]$/.test(e.value ?? "");
+const endsName = (expr: Expr | undefined) => expr?.tag === "literal" && /[_.]$/.test(expr.value ?? "");
 const hasQuote = (tree: unknown) => find(tree, "literal").some(({ value }) => /['"]/.test(value ?? ""));

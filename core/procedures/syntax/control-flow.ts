@@ -1,107 +1,119 @@
-import type { Bare, Statement } from "./ast.js";
+import { parseArithmetic, parseCaseBranches, parseExpression, RESERVED } from "../../sql/expressions.js";
+import { parseTarget } from "../../sql/queries.js";
+import type { Tokens } from "../../sql/tokens.js";
 import { parseCondition, parseRows } from "./declarations.js";
-import { arithmetic, caseBranches, parseExpression, RESERVED } from "./expressions.js";
-import { parseTarget } from "./queries.js";
-import { ENDS, parseBody, parseStatement } from "./statements.js";
-import type { Tokens } from "./tokens.js";
+import { BODY_ENDS, parseBody, parseStatement } from "./statements.js";
+import type { Statement, UnplacedStatement } from "./tree.js";
 
-export function loop(t: Tokens, label?: string): Bare | undefined {
+export function parseLoop(tokens: Tokens, label?: string): UnplacedStatement | undefined {
   const body = (): Statement[] => {
-    if (t.at("begin")) return parseStatement(t);
-    t.expect("loop", "do", "then");
-    const statements = parseBody(t);
-    t.expect("end loop", "end while", "end for");
+    if (tokens.at("begin")) return parseStatement(tokens);
+    tokens.expect("loop", "do", "then");
+    const statements = parseBody(tokens);
+    tokens.expect("end loop", "end while", "end for");
     return statements;
   };
-  if (t.at("loop")) return { k: "loop", label, body: body() };
-  if (t.accept("while")) return { k: "loop", label, while: parseExpression(t), body: body() };
-  if (t.accept("repeat")) {
-    const statements = parseBody(t);
-    t.expect("until");
-    const until = parseExpression(t);
-    t.expect("end repeat");
-    return { k: "loop", label, until, body: statements };
+  if (tokens.at("loop")) return { tag: "loop", label, body: body() };
+  if (tokens.accept("while")) return { tag: "loop", label, while: parseExpression(tokens), body: body() };
+  if (tokens.accept("repeat")) {
+    const statements = parseBody(tokens);
+    tokens.expect("until");
+    const until = parseExpression(tokens);
+    tokens.expect("end repeat");
+    return { tag: "loop", label, until, body: statements };
   }
-  if (!t.accept("for")) return undefined;
-  const target = parseTarget(t);
-  t.expect("in", "as");
-  if (t.is(1, "cursor") && t.next()) t.expect("cursor for");
-  const reverse = Boolean(t.accept("reverse"));
+  if (!tokens.accept("for")) return undefined;
+  const target = parseTarget(tokens);
+  tokens.expect("in", "as");
+  if (tokens.is(1, "cursor") && tokens.next()) tokens.expect("cursor for");
+  const reverse = Boolean(tokens.accept("reverse"));
   let ahead = 0;
-  while (t.peek(ahead).kind !== "end" && !t.is(ahead, "..", "loop", "do", ";")) ahead++;
-  if (!t.is(ahead, "..")) return { k: "forRows", label, record: target, targets: [], rows: parseRows(t), body: body() };
-  const from = arithmetic(t);
-  t.expect("..");
-  const to = arithmetic(t);
+  while (tokens.peek(ahead).kind !== "end" && !tokens.is(ahead, "..", "loop", "do", ";")) ahead++;
+  if (!tokens.is(ahead, ".."))
+    return { tag: "forRows", label, record: target, targets: [], rows: parseRows(tokens), body: body() };
+  const from = parseArithmetic(tokens);
+  tokens.expect("..");
+  const to = parseArithmetic(tokens);
   return {
-    k: "forRange",
+    tag: "forRange",
     label,
     target,
     from,
     to,
     reverse,
-    step: t.accept("step", "by") ? arithmetic(t) : undefined,
+    step: tokens.accept("step", "by") ? parseArithmetic(tokens) : undefined,
     body: body(),
   };
 }
 
-function conditional(t: Tokens): Bare {
+function conditional(tokens: Tokens): UnplacedStatement {
   const branches = [];
   do {
-    const when = parseExpression(t);
-    if (branches.length === 0 && !t.at("then") && t.at("begin", "set", "print", "return", "break")) {
+    const when = parseExpression(tokens);
+    if (branches.length === 0 && !tokens.at("then") && tokens.at("begin", "set", "print", "return", "break")) {
       return {
-        k: "if",
-        branches: [{ when, body: parseStatement(t) }],
-        otherwise: t.accept("else") ? parseStatement(t) : [],
+        tag: "if",
+        branches: [{ when, body: parseStatement(tokens) }],
+        otherwise: tokens.accept("else") ? parseStatement(tokens) : [],
       };
     }
-    t.expect("then");
-    branches.push({ when, body: parseBody(t) });
-  } while (t.accept("elsif", "elseif"));
-  const otherwise = t.accept("else") ? parseBody(t) : [];
-  t.expect("end if");
-  return { k: "if", branches, otherwise };
+    tokens.expect("then");
+    branches.push({ when, body: parseBody(tokens) });
+  } while (tokens.accept("elsif", "elseif"));
+  const otherwise = tokens.accept("else") ? parseBody(tokens) : [];
+  tokens.expect("end if");
+  return { tag: "if", branches, otherwise };
 }
 
-function caseStatement(t: Tokens): Bare {
-  const branches = caseBranches(t, () => ({ body: parseBody(t) }));
+function caseStatement(tokens: Tokens): UnplacedStatement {
+  const branches = parseCaseBranches(tokens, () => ({ body: parseBody(tokens) }));
   // Both MySQL and Oracle raise when no branch is taken.
   const notFound: Statement = {
-    k: "signal",
+    tag: "signal",
     condition: "case_not_found",
-    file: t.file,
-    line: t.peek().line,
+    file: tokens.file,
+    line: tokens.peek().line,
     comments: [],
   };
-  const otherwise = t.accept("else") ? parseBody(t) : [notFound];
-  t.expect("end case", "end");
-  return { k: "if", branches, otherwise };
+  const otherwise = tokens.accept("else") ? parseBody(tokens) : [notFound];
+  tokens.expect("end case", "end");
+  return { tag: "if", branches, otherwise };
 }
 
-export function control(t: Tokens): Bare | undefined {
-  const { line } = t.peek();
+export function parseControlFlow(tokens: Tokens): UnplacedStatement | undefined {
+  const { line } = tokens.peek();
   const more = () =>
-    !t.at(";", ...ENDS) && t.peek().kind !== "end" && (t.peek().line === line || !RESERVED.has(t.peek().value));
-  if (t.accept("if")) return conditional(t);
-  if (t.accept("case")) return caseStatement(t);
-  if (t.accept("return")) return { k: "return", value: more() ? parseExpression(t) : undefined };
-  const word = t.accept("exit", "leave", "break", "iterate", "continue");
+    !tokens.at(";", ...BODY_ENDS) &&
+    tokens.peek().kind !== "end" &&
+    (tokens.peek().line === line || !RESERVED.has(tokens.peek().value));
+  if (tokens.accept("if")) return conditional(tokens);
+  if (tokens.accept("case")) return caseStatement(tokens);
+  if (tokens.accept("return")) return { tag: "return", value: more() ? parseExpression(tokens) : undefined };
+  const word = tokens.accept("exit", "leave", "break", "iterate", "continue");
   if (word) {
-    const k = word === "iterate" || word === "continue" ? "iterate" : "leave";
-    const jump: Statement = { k, label: more() ? t.name("a label") : undefined, file: t.file, line, comments: [] };
-    const guarded = t.peek().line === line && t.accept("when");
+    const tag = word === "iterate" || word === "continue" ? "iterate" : "leave";
+    const jump: Statement = {
+      tag,
+      label: more() ? tokens.name("a label") : undefined,
+      file: tokens.file,
+      line,
+      comments: [],
+    };
+    const guarded = tokens.peek().line === line && tokens.accept("when");
     return guarded
-      ? { k: "if", branches: [{ when: parseExpression(t), body: [jump] }], otherwise: [] }
-      : { k, label: jump.label };
+      ? { tag: "if", branches: [{ when: parseExpression(tokens), body: [jump] }], otherwise: [] }
+      : { tag, label: jump.label };
   }
-  if (!t.accept("signal", "resignal", "raise")) return undefined;
-  const signal: Bare = { k: "signal", condition: more() && !t.at("set") ? parseCondition(t) : undefined };
-  if (t.accept("set")) {
-    t.separated(() => {
-      const item = t.name();
-      t.expect("=");
-      const value = parseExpression(t);
+  if (!tokens.accept("signal", "resignal", "raise")) return undefined;
+  const signal: UnplacedStatement = {
+    tag: "signal",
+    condition: more() && !tokens.at("set") ? parseCondition(tokens) : undefined,
+  };
+  if (tokens.accept("set")) {
+    tokens.separated(() => {
+      const item = tokens.name();
+      tokens.expect("=");
+      const value = parseExpression(tokens);
       if (item === "message_text") signal.message = value;
     });
   }

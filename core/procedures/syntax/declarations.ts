@@ -1,10 +1,11 @@
-import { type Bare, named, type Parameter, type Rows } from "./ast.js";
-import { parseExpression } from "./expressions.js";
-import { atQuery, parseQuery } from "./queries.js";
-import { manual } from "./sql-statements.js";
+import { parseExpression } from "../../sql/expressions.js";
+import { atQuery, parseQuery } from "../../sql/queries.js";
+import type { Tokens } from "../../sql/tokens.js";
+import { named } from "../../sql/tree.js";
+import { parseType } from "../../sql/types.js";
+import { skipAsManual } from "./sql-statements.js";
 import { parseStatement } from "./statements.js";
-import type { Tokens } from "./tokens.js";
-import { parseType } from "./types.js";
+import type { CursorRows, Parameter, UnplacedStatement } from "./tree.js";
 
 const CONDITIONS: Record<string, string> = {
   no_data_found: "not found",
@@ -14,65 +15,66 @@ const CONDITIONS: Record<string, string> = {
   "22012": "zero_divide",
 };
 
-export function parseCondition(t: Tokens): string {
-  if (t.accept("not found")) return "not found";
-  t.accept("sqlstate value", "sqlstate");
-  const name = ["string", "number"].includes(t.peek().kind) ? t.next().value : t.name("a condition");
+export function parseCondition(tokens: Tokens): string {
+  if (tokens.accept("not found")) return "not found";
+  tokens.accept("sqlstate value", "sqlstate");
+  const name = ["string", "number"].includes(tokens.peek().kind) ? tokens.next().value : tokens.name("a condition");
   return Object.hasOwn(CONDITIONS, name) ? (CONDITIONS[name] as string) : name;
 }
 
-export const parseRows = (t: Tokens): Rows => (atQuery(t) ? { query: parseQuery(t) } : { text: parseExpression(t) });
+export const parseRows = (tokens: Tokens): CursorRows =>
+  atQuery(tokens) ? { query: parseQuery(tokens) } : { text: parseExpression(tokens) };
 
-export function parseParameter(t: Tokens): Parameter {
-  const mode = () => t.accept("in out", "inout", "in", "out", "output")?.replace(" ", "").replace("output", "out");
+export function parseParameter(tokens: Tokens): Parameter {
+  const mode = () => tokens.accept("in out", "inout", "in", "out", "output")?.replace(" ", "").replace("output", "out");
   const before = mode();
-  const target = named(t.name("a parameter"));
+  const target = named(tokens.name("a parameter"));
   const after = mode();
-  t.accept("nocopy");
-  const type = parseType(t);
-  const value = t.accept("default", ":=", "=") ? parseExpression(t) : undefined;
+  tokens.accept("nocopy");
+  const type = parseType(tokens);
+  const value = tokens.accept("default", ":=", "=") ? parseExpression(tokens) : undefined;
   return { target, type, default: value, mode: (before ?? after ?? mode() ?? "in") as Parameter["mode"] };
 }
 
 /** One declaration, after any DECLARE. */
-export function parseDeclaration(t: Tokens): Bare[] {
-  const first = t.position;
-  if (t.at("pragma") || (t.at("type") && t.is(2, "is")))
-    return [manual(t, first, t.peek().value.toUpperCase(), "Use a Python list, dict or exception.")];
-  if (t.is(1, "handler")) {
-    const exit = t.expect("continue", "exit") === "exit";
-    t.expect("handler for");
-    const conditions = t.separated(() => parseCondition(t));
-    return [{ k: "declareHandler", exit, handler: { conditions, body: parseStatement(t) } }];
+export function parseDeclaration(tokens: Tokens): UnplacedStatement[] {
+  const first = tokens.position;
+  if (tokens.at("pragma") || (tokens.at("type") && tokens.is(2, "is")))
+    return [skipAsManual(tokens, first, tokens.peek().value.toUpperCase(), "Use a Python list, dict or exception.")];
+  if (tokens.is(1, "handler")) {
+    const exit = tokens.expect("continue", "exit") === "exit";
+    tokens.expect("handler for");
+    const conditions = tokens.separated(() => parseCondition(tokens));
+    return [{ tag: "declareHandler", exit, handler: { conditions, body: parseStatement(tokens) } }];
   }
-  if (t.at("cursor") || t.is(1, "cursor")) {
-    t.accept("cursor");
-    const cursor = named(t.name("a cursor"));
-    t.accept("cursor");
-    const parameters = t.at("(") ? t.parenthesized(() => parseParameter(t)) : [];
-    t.accept("with hold", "without hold", "without return");
-    const returned = Boolean(t.accept("with return"));
-    t.accept("only");
-    t.accept("to caller", "to client");
+  if (tokens.at("cursor") || tokens.is(1, "cursor")) {
+    tokens.accept("cursor");
+    const cursor = named(tokens.name("a cursor"));
+    tokens.accept("cursor");
+    const parameters = tokens.at("(") ? tokens.parenthesized(() => parseParameter(tokens)) : [];
+    tokens.accept("with hold", "without hold", "without return");
+    const returned = Boolean(tokens.accept("with return"));
+    tokens.accept("only");
+    tokens.accept("to caller", "to client");
     return [
       {
-        k: "declareCursor",
+        tag: "declareCursor",
         cursor,
         parameters,
         returned,
-        rows: t.accept("for", "is", "as") ? parseRows(t) : undefined,
+        rows: tokens.accept("for", "is", "as") ? parseRows(tokens) : undefined,
       },
     ];
   }
-  const names = t.separated(() => t.name("a variable"));
-  if (t.accept("condition", "exception")) {
-    const state = t.accept("for") ? parseCondition(t) : undefined;
-    return names.map((name) => ({ k: "declareCondition", name, state }));
+  const names = tokens.separated(() => tokens.name("a variable"));
+  if (tokens.accept("condition", "exception")) {
+    const state = tokens.accept("for") ? parseCondition(tokens) : undefined;
+    return names.map((name) => ({ tag: "declareCondition", name, state }));
   }
-  t.accept("constant", "as");
-  const type = parseType(t);
-  t.accept("not null");
-  const value = t.accept("default", ":=", "=") ? parseExpression(t) : undefined;
-  const declared = names.map((name): Bare => ({ k: "declare", target: named(name), type, value }));
-  return t.accept(",") ? [...declared, ...t.nested(() => parseDeclaration(t))] : declared;
+  tokens.accept("constant", "as");
+  const type = parseType(tokens);
+  tokens.accept("not null");
+  const value = tokens.accept("default", ":=", "=") ? parseExpression(tokens) : undefined;
+  const declared = names.map((name): UnplacedStatement => ({ tag: "declare", target: named(name), type, value }));
+  return tokens.accept(",") ? [...declared, ...tokens.nested(() => parseDeclaration(tokens))] : declared;
 }

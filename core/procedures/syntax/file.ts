@@ -1,15 +1,15 @@
 import type { Problem } from "../../base/errors.js";
-import type { Routine, Statement } from "./ast.js";
+import { SqlSyntaxError, Tokens } from "../../sql/tokens.js";
+import { parseType } from "../../sql/types.js";
 import { parseDeclaration, parseParameter } from "./declarations.js";
 import { atRoutine, parseBlock, parseBody, parseStatement } from "./statements.js";
-import { SyntaxFault, Tokens } from "./tokens.js";
-import { parseType } from "./types.js";
+import type { Routine, Statement } from "./tree.js";
 
 export interface ParsedFile {
   routines: Routine[];
   /** What stands outside any routine. */
   statements: Statement[];
-  flavoured: boolean;
+  mysqlStyle: boolean;
   /** `routine` names the one that was lost. */
   faults: (Problem & { routine?: string })[];
 }
@@ -30,17 +30,22 @@ const CHARACTERISTICS = [
 
 /** After a syntax error, parsing goes on at the next routine. */
 export function parseFile(source: string, file: string): ParsedFile {
-  const t = new Tokens(source.replace(/\r\n?/g, "\n"), file);
-  const parsed: ParsedFile = { routines: [], statements: [], flavoured: isFlavoured(t, 0, t.list.length), faults: [] };
-  while (t.peek().kind !== "end") {
-    const first = t.position;
+  const tokens = new Tokens(source.replace(/\r\n?/g, "\n"), file);
+  const parsed: ParsedFile = {
+    routines: [],
+    statements: [],
+    mysqlStyle: isMysqlStyle(tokens, 0, tokens.list.length),
+    faults: [],
+  };
+  while (tokens.peek().kind !== "end") {
+    const first = tokens.position;
     const current: { routine?: string } = {};
     try {
-      if (t.accept(";", "go", "/")) continue;
-      if (atRoutine(t)) definition(t, parsed, current);
-      else parsed.statements.push(...parseStatement(t));
+      if (tokens.accept(";", "go", "/")) continue;
+      if (atRoutine(tokens)) definition(tokens, parsed, current);
+      else parsed.statements.push(...parseStatement(tokens));
     } catch (error) {
-      if (!(error instanceof SyntaxFault)) throw error;
+      if (!(error instanceof SqlSyntaxError)) throw error;
       const subject = `${file}:${error.token.line}:${error.token.column}`;
       parsed.faults.push({
         code: "PROCEDURE_SYNTAX",
@@ -49,70 +54,70 @@ export function parseFile(source: string, file: string): ParsedFile {
         next: "Correct the statement. docs/procedures.md lists the syntax that is read.",
         ...current,
       });
-      t.position = first + 1;
-      while (t.peek().kind !== "end" && !atRoutine(t)) t.next();
-      t.position--;
-      t.takeComments();
-      t.position++;
+      tokens.position = first + 1;
+      while (tokens.peek().kind !== "end" && !atRoutine(tokens)) tokens.next();
+      tokens.position--;
+      tokens.takeComments();
+      tokens.position++;
     }
   }
   return parsed;
 }
 
-function isFlavoured(t: Tokens, from: number, to: number): boolean {
-  return t.list
+function isMysqlStyle(tokens: Tokens, from: number, to: number): boolean {
+  return tokens.list
     .slice(from, to)
-    .some(({ kind, start }) => (kind === "word" || kind === "string") && /["@]/.test(t.source.charAt(start)));
+    .some(({ kind, start }) => (kind === "word" || kind === "string") && /["@]/.test(tokens.source.charAt(start)));
 }
 
-function definition(t: Tokens, parsed: ParsedFile, current: { routine?: string }): void {
-  const comments = t.takeComments();
-  t.skipTo("procedure", "proc", "function", "package");
-  if (!t.accept("package")) {
-    parsed.routines.push(routine(t, comments, current));
+function definition(tokens: Tokens, parsed: ParsedFile, current: { routine?: string }): void {
+  const comments = tokens.takeComments();
+  tokens.skipTo("procedure", "proc", "function", "package");
+  if (!tokens.accept("package")) {
+    parsed.routines.push(routine(tokens, comments, current));
     return;
   }
-  const isBody = t.accept("body");
-  const name = t.dottedName("a package").at(-1) as string;
-  t.expect("as", "is");
-  while (!t.accept("end")) {
-    if (!t.at("procedure", "function")) parsed.statements.push(...parseStatement(t, parseDeclaration));
-    else if (isBody) parsed.routines.push(routine(t, t.takeComments(), current));
-    else t.skipTo();
-    t.accept(";");
+  const isBody = tokens.accept("body");
+  const name = tokens.dottedName("a package").at(-1) as string;
+  tokens.expect("as", "is");
+  while (!tokens.accept("end")) {
+    if (!tokens.at("procedure", "function")) parsed.statements.push(...parseStatement(tokens, parseDeclaration));
+    else if (isBody) parsed.routines.push(routine(tokens, tokens.takeComments(), current));
+    else tokens.skipTo();
+    tokens.accept(";");
   }
-  t.accept(name);
+  tokens.accept(name);
 }
 
-function routine(t: Tokens, comments: string[], current: { routine?: string }): Routine {
-  const [first, { line }] = [t.position, t.peek()];
-  const kind = t.expect("procedure", "proc", "function") === "function" ? "function" : "procedure";
-  const name = t.dottedName(`the ${kind}'s name`).at(-1) as string;
+function routine(tokens: Tokens, comments: string[], current: { routine?: string }): Routine {
+  const [first, { line }] = [tokens.position, tokens.peek()];
+  const kind = tokens.expect("procedure", "proc", "function") === "function" ? "function" : "procedure";
+  const name = tokens.dottedName(`the ${kind}'s name`).at(-1) as string;
   current.routine = name;
-  const parameter = () => parseParameter(t);
-  const parameters = t.at("(")
-    ? t.parenthesized(parameter)
-    : t.peek().value.startsWith("@")
-      ? t.separated(parameter)
+  const parameter = () => parseParameter(tokens);
+  const parameters = tokens.at("(")
+    ? tokens.parenthesized(parameter)
+    : tokens.peek().value.startsWith("@")
+      ? tokens.separated(parameter)
       : [];
-  const returns = t.accept("returns", "return") ? parseType(t) : undefined;
+  const returns = tokens.accept("returns", "return") ? parseType(tokens) : undefined;
   for (;;) {
-    if (t.accept("dynamic result sets", "result sets")) t.next();
-    else if (t.accept("comment")) comments.push(t.next().value);
-    else if (!t.accept(...CHARACTERISTICS)) break;
+    if (tokens.accept("dynamic result sets", "result sets")) tokens.next();
+    else if (tokens.accept("comment")) comments.push(tokens.next().value);
+    else if (!tokens.accept(...CHARACTERISTICS)) break;
   }
-  const declares = t.accept("as", "is");
-  const label = t.is(1, ":") && t.is(2, "begin") ? t.name() : undefined;
-  if (label) t.next();
-  comments.push(...t.takeComments(true));
+  const declares = tokens.accept("as", "is");
+  const label = tokens.is(1, ":") && tokens.is(2, "begin") ? tokens.name() : undefined;
+  if (label) tokens.next();
+  comments.push(...tokens.takeComments(true));
   let body: Statement[];
-  if (t.at("begin", "declare") || (declares && !t.at("return", "insert", "update", "delete", "select"))) {
-    const block = parseBlock(t, label);
-    if (t.peek().line === t.peek(-1).line) t.accept(name);
-    body = [{ ...block, file: t.file, line, comments: [] }];
-  } else body = declares ? parseBody(t) : parseStatement(t);
-  t.accept(";");
-  comments.push(...t.takeComments(true));
+  if (tokens.at("begin", "declare") || (declares && !tokens.at("return", "insert", "update", "delete", "select"))) {
+    const block = parseBlock(tokens, label);
+    if (tokens.peek().line === tokens.peek(-1).line) tokens.accept(name);
+    body = [{ ...block, file: tokens.file, line, comments: [] }];
+  } else body = declares ? parseBody(tokens) : parseStatement(tokens);
+  tokens.accept(";");
+  comments.push(...tokens.takeComments(true));
   return {
     name,
     kind,
@@ -120,8 +125,8 @@ function routine(t: Tokens, comments: string[], current: { routine?: string }): 
     returns,
     body,
     comments,
-    file: t.file,
+    file: tokens.file,
     line,
-    flavoured: isFlavoured(t, first, t.position),
+    mysqlStyle: isMysqlStyle(tokens, first, tokens.position),
   };
 }

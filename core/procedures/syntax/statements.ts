@@ -1,23 +1,13 @@
-import {
-  type Bare,
-  binary,
-  type Call,
-  call,
-  type Expr,
-  type Handler,
-  integer,
-  named,
-  type Statement,
-  text,
-} from "./ast.js";
-import { control, loop } from "./control-flow.js";
+import { parseArguments, parseCallArguments, parseExpression, RESERVED } from "../../sql/expressions.js";
+import { atQuery, parseQuery, parseTarget, parseTargets } from "../../sql/queries.js";
+import type { Tokens } from "../../sql/tokens.js";
+import { binary, type Call, call, type Expr, integer, named, text } from "../../sql/tree.js";
+import { parseControlFlow, parseLoop } from "./control-flow.js";
 import { parseCondition, parseDeclaration, parseRows } from "./declarations.js";
-import { parseArguments, parseCallArguments, parseExpression, RESERVED } from "./expressions.js";
-import { atQuery, parseQuery, parseTarget, parseTargets } from "./queries.js";
-import { manual, nothing, parseSql } from "./sql-statements.js";
-import type { Tokens } from "./tokens.js";
+import { needsNoCode, parseSql, skipAsManual } from "./sql-statements.js";
+import type { Handler, Statement, UnplacedStatement } from "./tree.js";
 
-export const ENDS = ["end", "else", "elsif", "elseif", "when", "until", "exception"];
+export const BODY_ENDS = ["end", "else", "elsif", "elseif", "when", "until", "exception"];
 const SHELL = "Run the command as a task of the job, or with subprocess.";
 const FILES = "Read or write the files with Spark or dbutils.fs, on a volume.";
 const MANUAL: Record<string, string> = {
@@ -47,241 +37,263 @@ const MANUAL: Record<string, string> = {
 };
 
 /** Statements up to the word that ends their list. Comments before that word are kept too. */
-export function parseBody(t: Tokens): Statement[] {
+export function parseBody(tokens: Tokens): Statement[] {
   const body: Statement[] = [];
-  while (t.peek().kind !== "end" && !t.at(...ENDS) && !atRoutine(t))
-    if (!t.accept(";")) body.push(...parseStatement(t));
-  const comments = t.at(...ENDS) ? t.takeComments() : [];
-  return comments.length > 0 ? [...body, { k: "nothing", file: t.file, line: t.peek().line, comments }] : body;
+  while (tokens.peek().kind !== "end" && !tokens.at(...BODY_ENDS) && !atRoutine(tokens))
+    if (!tokens.accept(";")) body.push(...parseStatement(tokens));
+  const comments = tokens.at(...BODY_ENDS) ? tokens.takeComments() : [];
+  return comments.length > 0
+    ? [...body, { tag: "nothing", file: tokens.file, line: tokens.peek().line, comments }]
+    : body;
 }
 
-export function atRoutine(t: Tokens): boolean {
-  const ahead = t.at("create or replace", "create or alter") ? 3 : t.at("create", "alter", "replace") ? 1 : 0;
-  return ahead > 0 && t.is(ahead, "procedure", "proc", "function", "package", "definer");
+export function atRoutine(tokens: Tokens): boolean {
+  const ahead = tokens.at("create or replace", "create or alter") ? 3 : tokens.at("create", "alter", "replace") ? 1 : 0;
+  return ahead > 0 && tokens.is(ahead, "procedure", "proc", "function", "package", "definer");
 }
 
 /** Parses with `parse`, and gives what it finds a place and its comments. */
-export function parseStatement(t: Tokens, parse: (t: Tokens) => Bare | Bare[] = bare): Statement[] {
-  const { line } = t.peek();
-  const comments = t.takeComments();
-  const found = [t.nested(() => parse(t))].flat();
+export function parseStatement(
+  tokens: Tokens,
+  parse: (tokens: Tokens) => UnplacedStatement | UnplacedStatement[] = parseUnplaced,
+): Statement[] {
+  const { line } = tokens.peek();
+  const comments = tokens.takeComments();
+  const found = [tokens.nested(() => parse(tokens))].flat();
   // HPL/SQL needs no semicolon, but two statements on one line without one are more likely a mistake.
   const ended =
-    t.accept(";") || t.is(-1, ";") || t.peek().kind === "end" || t.at(...ENDS) || t.peek().line > t.peek(-1).line;
-  if (!ended) t.fail('";"');
-  comments.push(...t.takeComments(true));
-  return found.map((it, index) => ({ comments: index === 0 ? comments : [], ...it, file: t.file, line }));
+    tokens.accept(";") ||
+    tokens.is(-1, ";") ||
+    tokens.peek().kind === "end" ||
+    tokens.at(...BODY_ENDS) ||
+    tokens.peek().line > tokens.peek(-1).line;
+  if (!ended) tokens.fail('";"');
+  comments.push(...tokens.takeComments(true));
+  return found.map((it, index) => ({ comments: index === 0 ? comments : [], ...it, file: tokens.file, line }));
 }
 
 /** The declarations before BEGIN, and the block itself. */
-export function parseBlock(t: Tokens, label?: string): Bare & { k: "block" } {
+export function parseBlock(tokens: Tokens, label?: string): UnplacedStatement & { tag: "block" } {
   const body: Statement[] = [];
-  while (!t.accept("begin")) {
-    if (t.peek().kind === "end" || atRoutine(t)) t.fail("BEGIN");
-    t.accept("declare");
-    body.push(...parseStatement(t, parseDeclaration));
+  while (!tokens.accept("begin")) {
+    if (tokens.peek().kind === "end" || atRoutine(tokens)) tokens.fail("BEGIN");
+    tokens.accept("declare");
+    body.push(...parseStatement(tokens, parseDeclaration));
   }
-  t.accept("atomic", "not atomic");
-  body.push(...parseBody(t));
+  tokens.accept("atomic", "not atomic");
+  body.push(...parseBody(tokens));
   const handlers: Handler[] = [];
-  if (t.accept("exception")) {
-    while (t.accept("when")) {
-      const conditions = [parseCondition(t)];
-      while (t.accept("or")) conditions.push(parseCondition(t));
-      t.expect("then");
-      handlers.push({ conditions, body: parseBody(t) });
+  if (tokens.accept("exception")) {
+    while (tokens.accept("when")) {
+      const conditions = [parseCondition(tokens)];
+      while (tokens.accept("or")) conditions.push(parseCondition(tokens));
+      tokens.expect("then");
+      handlers.push({ conditions, body: parseBody(tokens) });
     }
   }
-  if (t.at("end if", "end loop", "end while") && t.peek(1).line === t.peek().line) t.fail("the END of a BEGIN");
-  t.expect("end");
-  if (label) t.accept(label);
-  return { k: "block", label, body, handlers };
+  if (tokens.at("end if", "end loop", "end while") && tokens.peek(1).line === tokens.peek().line)
+    tokens.fail("the END of a BEGIN");
+  tokens.expect("end");
+  if (label) tokens.accept(label);
+  return { tag: "block", label, body, handlers };
 }
 
-function bare(t: Tokens): Bare | Bare[] {
-  const first = t.position;
-  if (t.at("< <") || (t.isName() && t.is(1, ":"))) {
-    const angled = t.accept("< <");
-    const label = t.name("a label");
-    t.expect(angled ? "> >" : ":");
-    const labelled = t.at("begin", "declare") ? parseBlock(t, label) : (loop(t, label) ?? bare(t));
-    if (t.is(1, ";")) t.accept(label);
+function parseUnplaced(tokens: Tokens): UnplacedStatement | UnplacedStatement[] {
+  const first = tokens.position;
+  if (tokens.at("< <") || (tokens.isName() && tokens.is(1, ":"))) {
+    const angled = tokens.accept("< <");
+    const label = tokens.name("a label");
+    tokens.expect(angled ? "> >" : ":");
+    const labelled = tokens.at("begin", "declare")
+      ? parseBlock(tokens, label)
+      : (parseLoop(tokens, label) ?? parseUnplaced(tokens));
+    if (tokens.is(1, ";")) tokens.accept(label);
     return labelled;
   }
-  if (t.isName() && t.is(1, ":=", "=")) return assignment(t);
-  if (t.accept("start transaction", "begin transaction", "commit work", "commit"))
-    return nothing("COMMIT", "each Delta write commits by itself");
-  if (t.at("begin")) return parseBlock(t);
-  const found = loop(t) ?? parseSql(t) ?? control(t) ?? cursorStatement(t) ?? dynamic(t);
+  if (tokens.isName() && tokens.is(1, ":=", "=")) return assignment(tokens);
+  if (tokens.accept("start transaction", "begin transaction", "commit work", "commit"))
+    return needsNoCode("COMMIT", "each Delta write commits by itself");
+  if (tokens.at("begin")) return parseBlock(tokens);
+  const found =
+    parseLoop(tokens) ?? parseSql(tokens) ?? parseControlFlow(tokens) ?? cursorStatement(tokens) ?? dynamicSql(tokens);
   if (found) return found;
-  if (t.accept("declare")) return declaration(t);
-  if (t.accept("set")) return set(t, first);
-  if (t.accept("null")) return { k: "nothing" };
-  if (t.accept("print")) return { k: "print", value: parseExpression(t) };
-  if (t.accept("include")) return { k: "include", path: t.peek().kind === "string" ? t.next().value : includePath(t) };
-  if (t.accept("get diagnostics", "get stacked diagnostics", "get current diagnostics")) return diagnostics(t);
-  if (t.at("drop procedure", "drop function", "drop package"))
-    return nothing(t.skipTo(), "a module is replaced by writing it again");
-  const construct = t.accept(...Object.keys(MANUAL));
+  if (tokens.accept("declare")) return declaration(tokens);
+  if (tokens.accept("set")) return set(tokens, first);
+  if (tokens.accept("null")) return { tag: "nothing" };
+  if (tokens.accept("print")) return { tag: "print", value: parseExpression(tokens) };
+  if (tokens.accept("include"))
+    return { tag: "include", path: tokens.peek().kind === "string" ? tokens.next().value : includePath(tokens) };
+  if (tokens.accept("get diagnostics", "get stacked diagnostics", "get current diagnostics"))
+    return diagnostics(tokens);
+  if (tokens.at("drop procedure", "drop function", "drop package"))
+    return needsNoCode(tokens.skipTo(), "a module is replaced by writing it again");
+  const construct = tokens.accept(...Object.keys(MANUAL));
   if (construct)
-    return manual(t, first, construct === "!" ? "HOST" : construct.toUpperCase(), MANUAL[construct] as string);
-  const explicit = t.accept("call");
-  if (!t.isName() || RESERVED.has(t.peek().value)) t.fail("a statement");
-  const parts = t.dottedName();
-  if (t.accept(":=")) return { k: "assign", target: named(...parts), value: parseExpression(t) };
-  if (explicit || t.at("(", ";")) return invocation(t, parts.join("."));
-  t.position = first;
-  return t.fail("a statement");
+    return skipAsManual(
+      tokens,
+      first,
+      construct === "!" ? "HOST" : construct.toUpperCase(),
+      MANUAL[construct] as string,
+    );
+  const explicit = tokens.accept("call");
+  if (!tokens.isName() || RESERVED.has(tokens.peek().value)) tokens.fail("a statement");
+  const parts = tokens.dottedName();
+  if (tokens.accept(":=")) return { tag: "assign", target: named(...parts), value: parseExpression(tokens) };
+  if (explicit || tokens.at("(", ";")) return invocation(tokens, parts.join("."));
+  tokens.position = first;
+  return tokens.fail("a statement");
 }
 
-function includePath(t: Tokens): string {
-  const first = t.position;
-  while (!t.at(";") && t.peek().kind !== "end" && t.peek().line === t.peek(-1).line) t.next();
-  return t.textFrom(first) || t.fail("a file");
+function includePath(tokens: Tokens): string {
+  const first = tokens.position;
+  while (!tokens.at(";") && tokens.peek().kind !== "end" && tokens.peek().line === tokens.peek(-1).line) tokens.next();
+  return tokens.textFrom(first) || tokens.fail("a file");
 }
 
 /** `DECLARE a INT; b INT; BEGIN ... END` is one block, which only shows at the second declaration. */
-function declaration(t: Tokens): Bare | Bare[] {
-  const { line } = t.peek(-1);
+function declaration(tokens: Tokens): UnplacedStatement | UnplacedStatement[] {
+  const { line } = tokens.peek(-1);
   let end = 0;
-  while (t.peek(end).kind !== "end" && !t.is(end, ";")) end++;
+  while (tokens.peek(end).kind !== "end" && !tokens.is(end, ";")) end++;
   const continues =
-    t.is(end + 1, "cursor") ||
-    (t.isName(end + 1) &&
-      t.isName(end + 2) &&
+    tokens.is(end + 1, "cursor") ||
+    (tokens.isName(end + 1) &&
+      tokens.isName(end + 2) &&
       !/^(begin|declare|set|insert|create|select|open|if|for|while|call|update|delete|print|exec|execute|drop|merge|with|use|loop|repeat|case|end|fetch|prepare|truncate|alter|return|from|signal|allocate|include)$/.test(
-        t.peek(end + 1).value,
+        tokens.peek(end + 1).value,
       ));
-  const ownLine = t.peek().line > line && t.is(end + 1, "begin");
+  const ownLine = tokens.peek().line > line && tokens.is(end + 1, "begin");
   return (continues || ownLine) &&
-    !t.is(1, "handler") &&
-    t.list.slice(t.position + end).some(({ value }) => value === "begin")
-    ? parseBlock(t)
-    : parseDeclaration(t);
+    !tokens.is(1, "handler") &&
+    tokens.list.slice(tokens.position + end).some(({ value }) => value === "begin")
+    ? parseBlock(tokens)
+    : parseDeclaration(tokens);
 }
 
-function invocation(t: Tokens, name: string): Bare {
+function invocation(tokens: Tokens, name: string): UnplacedStatement {
   const invoked: Call = call(name);
-  const enclosed = t.accept("(");
-  if (!t.at(")", ";") && (enclosed || t.peek().line === t.peek(-1).line) && t.peek().kind !== "end")
-    parseCallArguments(t, invoked);
-  if (enclosed) t.expect(")");
+  const enclosed = tokens.accept("(");
+  if (!tokens.at(")", ";") && (enclosed || tokens.peek().line === tokens.peek(-1).line) && tokens.peek().kind !== "end")
+    parseCallArguments(tokens, invoked);
+  if (enclosed) tokens.expect(")");
   const [first = text(""), second] = invoked.args;
-  if (/^dbms_output\.put(_line)?$/.test(name)) return { k: "print", value: first };
-  if (name === "raise_application_error") return { k: "signal", condition: "45000", message: second };
-  return { k: "invoke", call: invoked };
+  if (/^dbms_output\.put(_line)?$/.test(name)) return { tag: "print", value: first };
+  if (name === "raise_application_error") return { tag: "signal", condition: "45000", message: second };
+  return { tag: "invoke", call: invoked };
 }
 
-function assignment(t: Tokens): Bare | Bare[] {
-  if (!t.at("(")) {
-    const target = parseTarget(t);
-    const op = t.expect("=", ":=", "+ =", "- =");
-    const value = parseExpression(t);
-    return { k: "assign", target, value: op.includes(" ") ? binary(op.charAt(0), target, value) : value };
+function assignment(tokens: Tokens): UnplacedStatement | UnplacedStatement[] {
+  if (!tokens.at("(")) {
+    const target = parseTarget(tokens);
+    const operator = tokens.expect("=", ":=", "+ =", "- =");
+    const value = parseExpression(tokens);
+    return { tag: "assign", target, value: operator.includes(" ") ? binary(operator.charAt(0), target, value) : value };
   }
-  const targets = t.parenthesized(() => parseTarget(t));
-  t.expect("=", ":=");
-  if (atQuery(t)) return { k: "query", query: parseQuery(t), targets };
-  const values = parseArguments(t);
+  const targets = tokens.parenthesized(() => parseTarget(tokens));
+  tokens.expect("=", ":=");
+  if (atQuery(tokens)) return { tag: "query", query: parseQuery(tokens), targets };
+  const values = parseArguments(tokens);
   return targets.map((target, index) => ({
-    k: "assign",
+    tag: "assign",
     target,
-    value: values[index] ?? t.fail("a value for each variable"),
+    value: values[index] ?? tokens.fail("a value for each variable"),
   }));
 }
 
-function set(t: Tokens, first: number): Bare | Bare[] {
-  if (t.accept("current schema", "current_schema") || (t.at("schema") && t.next())) {
-    t.accept("=");
-    return { k: "use", database: parseExpression(t) };
+function set(tokens: Tokens, first: number): UnplacedStatement | UnplacedStatement[] {
+  if (tokens.accept("current schema", "current_schema") || (tokens.at("schema") && tokens.next())) {
+    tokens.accept("=");
+    return { tag: "use", database: parseExpression(tokens) };
   }
-  if (t.accept("hplsql . onerror = seterror"))
-    return { k: "declareHandler", exit: false, handler: { conditions: ["others"], body: [] } };
-  if (t.at("hivevar :", "hiveconf :", "hive . default . nulls"))
-    return manual(t, first, "SET of a Hive variable", "Use a parameter or a variable of the procedure.");
+  if (tokens.accept("hplsql . onerror = seterror"))
+    return { tag: "declareHandler", exit: false, handler: { conditions: ["others"], body: [] } };
+  if (tokens.at("hivevar :", "hiveconf :", "hive . default . nulls"))
+    return skipAsManual(tokens, first, "SET of a Hive variable", "Use a parameter or a variable of the procedure.");
   if (
-    t.is(1, ".") &&
-    t.at("hive", "mapred", "mapreduce", "tez", "spark", "hplsql", "parquet", "orc", "dfs", "fs", "yarn", "io")
+    tokens.is(1, ".") &&
+    tokens.at("hive", "mapred", "mapreduce", "tez", "spark", "hplsql", "parquet", "orc", "dfs", "fs", "yarn", "io")
   ) {
-    return nothing(`SET ${t.skipTo()}`, "it configures Hive's engine");
+    return needsNoCode(`SET ${tokens.skipTo()}`, "it configures Hive's engine");
   }
-  return t.separated(() => assignment(t)).flat();
+  return tokens.separated(() => assignment(tokens)).flat();
 }
 
-function diagnostics(t: Tokens): Bare[] {
-  if (t.accept("exception", "condition")) t.next();
-  return t.separated(() => {
-    const target = parseTarget(t);
-    t.expect("=");
-    const item = t.expect("row_count", "message_text", "returned_sqlstate");
+function diagnostics(tokens: Tokens): UnplacedStatement[] {
+  if (tokens.accept("exception", "condition")) tokens.next();
+  return tokens.separated(() => {
+    const target = parseTarget(tokens);
+    tokens.expect("=");
+    const item = tokens.expect("row_count", "message_text", "returned_sqlstate");
     return {
-      k: "assign",
+      tag: "assign",
       target,
       value: item === "row_count" ? call(item) : named(item === "message_text" ? "sqlerrm" : "sqlstate"),
     };
   });
 }
 
-const using = (t: Tokens): Expr[] => (t.accept("using") ? t.separated(() => parseExpression(t)) : []);
+const using = (tokens: Tokens): Expr[] =>
+  tokens.accept("using") ? tokens.separated(() => parseExpression(tokens)) : [];
 
-function cursorStatement(t: Tokens): Bare | Bare[] | undefined {
-  if (t.accept("open")) {
-    const cursor = parseTarget(t);
+function cursorStatement(tokens: Tokens): UnplacedStatement | UnplacedStatement[] | undefined {
+  if (tokens.accept("open")) {
+    const cursor = parseTarget(tokens);
     return {
-      k: "open",
+      tag: "open",
       cursor,
-      args: t.at("(") ? parseArguments(t) : [],
-      rows: t.accept("for") ? parseRows(t) : undefined,
-      using: using(t),
+      args: tokens.at("(") ? parseArguments(tokens) : [],
+      rows: tokens.accept("for") ? parseRows(tokens) : undefined,
+      using: using(tokens),
     };
   }
-  if (t.accept("fetch next from", "fetch from", "fetch")) {
-    const cursor = parseTarget(t);
-    if (t.at("bulk")) return manual(t, t.position - 2, "BULK COLLECT", "Work on the query's DataFrame instead.");
-    t.expect("into");
-    return { k: "fetch", cursor, targets: parseTargets(t) };
+  if (tokens.accept("fetch next from", "fetch from", "fetch")) {
+    const cursor = parseTarget(tokens);
+    if (tokens.at("bulk"))
+      return skipAsManual(tokens, tokens.position - 2, "BULK COLLECT", "Work on the query's DataFrame instead.");
+    tokens.expect("into");
+    return { tag: "fetch", cursor, targets: parseTargets(tokens) };
   }
-  if (t.accept("close")) return { k: "close", cursor: parseTarget(t) };
-  const procedure = () => text(t.dottedName("a procedure").at(-1) as string);
-  if (t.accept("allocate")) {
-    const cursor = parseTarget(t);
-    const byName = t.expect("cursor for procedure", "cursor for result set") === "cursor for procedure";
-    return { k: "allocate", cursor, procedure: byName ? call("result_set", procedure()) : parseTarget(t) };
+  if (tokens.accept("close")) return { tag: "close", cursor: parseTarget(tokens) };
+  const procedure = () => text(tokens.dottedName("a procedure").at(-1) as string);
+  if (tokens.accept("allocate")) {
+    const cursor = parseTarget(tokens);
+    const byName = tokens.expect("cursor for procedure", "cursor for result set") === "cursor for procedure";
+    return { tag: "allocate", cursor, procedure: byName ? call("result_set", procedure()) : parseTarget(tokens) };
   }
-  if (!t.accept("associate result set", "associate")) return undefined;
-  t.expect("locator", "locators");
-  const locators = t.parenthesized(() => parseTarget(t));
-  t.expect("with procedure");
+  if (!tokens.accept("associate result set", "associate")) return undefined;
+  tokens.expect("locator", "locators");
+  const locators = tokens.parenthesized(() => parseTarget(tokens));
+  tokens.expect("with procedure");
   const name = procedure();
   return locators.map((cursor, index) => ({
-    k: "allocate",
+    tag: "allocate",
     cursor,
     procedure: call("result_set", name, integer(index)),
   }));
 }
 
-function dynamic(t: Tokens): Bare | undefined {
-  if (t.accept("prepare")) {
-    const target = parseTarget(t);
-    t.expect("from");
-    return { k: "assign", target, value: parseExpression(t) };
+function dynamicSql(tokens: Tokens): UnplacedStatement | undefined {
+  if (tokens.accept("prepare")) {
+    const target = parseTarget(tokens);
+    tokens.expect("from");
+    return { tag: "assign", target, value: parseExpression(tokens) };
   }
-  if (t.accept("deallocate prepare", "drop prepare", "deallocate") && t.name()) return { k: "nothing" };
-  if (!t.accept("execute", "exec")) return undefined;
-  t.accept("immediate");
-  const statement = parseExpression(t);
+  if (tokens.accept("deallocate prepare", "drop prepare", "deallocate") && tokens.name()) return { tag: "nothing" };
+  if (!tokens.accept("execute", "exec")) return undefined;
+  tokens.accept("immediate");
+  const statement = parseExpression(tokens);
   if (
-    statement.k === "name" &&
-    !t.at(";", "using", "into") &&
-    t.peek().line === t.peek(-1).line &&
-    t.peek().kind !== "end"
+    statement.tag === "name" &&
+    !tokens.at(";", "using", "into") &&
+    tokens.peek().line === tokens.peek(-1).line &&
+    tokens.peek().kind !== "end"
   )
-    return invocation(t, statement.parts.join("."));
-  const early = using(t);
+    return invocation(tokens, statement.parts.join("."));
+  const early = using(tokens);
   return {
-    k: "execute",
+    tag: "execute",
     text: statement,
-    targets: t.accept("into") ? parseTargets(t) : [],
-    using: [...early, ...using(t)],
+    targets: tokens.accept("into") ? parseTargets(tokens) : [],
+    using: [...early, ...using(tokens)],
   };
 }

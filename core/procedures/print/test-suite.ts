@@ -1,12 +1,13 @@
-import type { Program } from "../analyse/findings.js";
+import type { Expr, TypeKind } from "../../sql/tree.js";
+import { find, has } from "../../sql/walk.js";
 import { isNumeric } from "../analyse/kinds.js";
 import { moduleName } from "../analyse/names.js";
 import { tableUse, withCallees } from "../analyse/tables.js";
-import { layout, quote } from "../print/layout.js";
-import { literal } from "../print/values.js";
-import type { Expr, Kind, Routine, Variable } from "../syntax/ast.js";
-import { find, has, read, variableOf } from "../syntax/walk.js";
-import type { Schema } from "./schemas.js";
+import type { Schema } from "../read/schemas.js";
+import type { Program, Routine, Variable } from "../syntax/tree.js";
+import { variableOf, variablesRead } from "../syntax/variables.js";
+import { layout, quote } from "./layout.js";
+import { literal } from "./values.js";
 
 const UPPER_BOUND = /(^|_)(end|to|last|max|until|high|hi|upper|before)(_|$)/;
 const LOWER_BOUND = /(^|_)(start|from|first|min|since|low|lo|lower|after|begin)(_|$)/;
@@ -14,7 +15,7 @@ const LIKE_A_DAY = /date|day$|(^|_)(dt|ds)(_|$)|_(at|on)$/;
 const DAYS = ["2024-01-01", "2024-01-15", "2024-01-31", "2024-03-01"].map(quote);
 const MAX_POOL = 6;
 
-function samples(kind: Kind, name: string): string[] {
+function samples(kind: TypeKind, name: string): string[] {
   if (kind === "date" || (kind === "string" && LIKE_A_DAY.test(name))) return DAYS;
   if (kind === "timestamp") return DAYS.map((day) => day.replace(/"$/, ' 10:30:00"'));
   if (kind === "bool") return ["True", "False", "True"];
@@ -25,17 +26,21 @@ function samples(kind: Kind, name: string): string[] {
 /** What the code compares each column with, so that sample rows pass its filters as well as fail them. */
 function comparisons(bodies: unknown): [string, Expr][] {
   return find(bodies, "binary", "between", "in").flatMap((it) => {
-    if (it.k === "binary" && !/^[=<>]/.test(it.op)) return [];
+    if (it.tag === "binary" && !/^[=<>]/.test(it.operator)) return [];
     const [subject, ...others] =
-      it.k === "binary"
-        ? it.r.k === "name"
-          ? [it.r, it.l]
-          : [it.l, it.r]
-        : it.k === "in"
-          ? [it.e, ...it.list]
-          : [it.e, it.low, it.high];
+      it.tag === "binary"
+        ? it.right.tag === "name"
+          ? [it.right, it.left]
+          : [it.left, it.right]
+        : it.tag === "in"
+          ? [it.operand, ...it.list]
+          : [it.operand, it.low, it.high];
     const name =
-      subject?.k === "name" ? subject.parts.at(-1) : subject?.k === "either" ? subject.name : variableOf(subject)?.name;
+      subject?.tag === "name"
+        ? subject.parts.at(-1)
+        : subject?.tag === "columnOrVariable"
+          ? subject.name
+          : variableOf(subject)?.name;
     return name ? others.map((other): [string, Expr] => [name, other]) : [];
   });
 }
@@ -47,21 +52,21 @@ export function suiteOf(routine: Routine, program: Program, schemas: ReadonlyMap
   const uses = family.map((it) => tableUse(it, program));
   const made = new Set(
     find(family, "createTable", "createView").flatMap((it) =>
-      it.k === "createTable" && it.ifNotExists && schemas.has(it.table.name) ? [] : it.table.name,
+      it.tag === "createTable" && it.ifNotExists && schemas.has(it.table.name) ? [] : it.table.name,
     ),
   );
   const names = [...new Set(uses.flatMap((it) => [...it.read, ...it.written]))]
     .filter((it) => !made.has(it) && !it.includes("…"))
     .sort();
   const compared = comparisons(family);
-  const constants = (subject: string, kind: Kind) =>
-    compared.flatMap(([it, e]) =>
-      it === subject && e.k === "literal" && e.value !== null && isNumeric(e.kind) === isNumeric(kind)
-        ? literal(e.kind === "decimal" ? { ...e, kind: "double" } : e)
+  const constants = (subject: string, kind: TypeKind) =>
+    compared.flatMap(([it, expr]) =>
+      it === subject && expr.tag === "literal" && expr.value !== null && isNumeric(expr.kind) === isNumeric(kind)
+        ? literal(expr.kind === "decimal" ? { ...expr, kind: "double" } : expr)
         : [],
     );
   const columns = names.flatMap((it) => schemas.get(it)?.columns ?? []);
-  const pool = (subject: string, kind: Kind) =>
+  const pool = (subject: string, kind: TypeKind) =>
     [...new Set([...constants(subject, kind), ...samples(kind, subject)])].slice(0, MAX_POOL);
 
   const inputs = routine.parameters
@@ -70,15 +75,19 @@ export function suiteOf(routine: Routine, program: Program, schemas: ReadonlyMap
   const ranges = [
     ...find(routine.body, "between").map((it) => [it.low, it.high]),
     ...find(routine.body, "forRange").map((it) => [it.from, it.to]),
-  ].map((ends) => ends.map((end) => inputs.findIndex((v) => read(end).has(v))));
-  const byName = [LOWER_BOUND, UPPER_BOUND].map((pattern) => inputs.findIndex((v) => pattern.test(v.name)));
+  ].map((ends) => ends.map((end) => inputs.findIndex((variable) => variablesRead(end).has(variable))));
+  const byName = [LOWER_BOUND, UPPER_BOUND].map((pattern) =>
+    inputs.findIndex((variable) => pattern.test(variable.name)),
+  );
   const [low = -1, high = -1] = [...ranges, byName].find(([a = -1, b = -1]) => a >= 0 && b >= 0 && a !== b) ?? [];
-  const args = inputs.map((v, index) => {
-    const column = columns.find((it) => compared.some(([subject, e]) => subject === it.name && read(e).has(v)));
+  const args = inputs.map((variable, index) => {
+    const column = columns.find((it) =>
+      compared.some(([subject, expr]) => subject === it.name && variablesRead(expr).has(variable)),
+    );
     const values =
-      column && isNumeric(column.type.kind) === isNumeric(v.type.kind) && v.type.kind !== "int"
+      column && isNumeric(column.type.kind) === isNumeric(variable.type.kind) && variable.type.kind !== "int"
         ? pool(column.name, column.type.kind)
-        : pool(v.name, v.type.kind);
+        : pool(variable.name, variable.type.kind);
     return values[index === high ? 2 : 0] ?? "None";
   });
   const reversed = args.map((arg, index) => args[index === low ? high : index === high ? low : index] ?? arg);
@@ -87,7 +96,7 @@ export function suiteOf(routine: Routine, program: Program, schemas: ReadonlyMap
     const schema = schemas.get(table);
     if (!schema) return `${quote(table)}: None`;
     const ddl = schema.columns
-      .map((it) => `${/^\w+$/.test(it.name) ? it.name : `\`${it.name.replaceAll("`", "``")}\``} ${it.type.sql}`)
+      .map((it) => `${/^\w+$/.test(it.name) ? it.name : `\`${it.name.replaceAll("`", "``")}\``} ${it.type.sparkName}`)
       .join(", ");
     const pools = schema.columns.map((it) => `[${pool(it.name, it.type.kind).join(", ")}]`);
     return `${quote(table)}: Table(${quote(ddl)}, values=[${pools.join(", ")}]${schema.partitionBy.length > 0 ? `, partition_by=[${schema.partitionBy.map(quote).join(", ")}]` : ""})`;

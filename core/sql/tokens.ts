@@ -8,7 +8,7 @@ export interface Token {
   column: number;
 }
 
-export class SyntaxFault extends Error {
+export class SqlSyntaxError extends Error {
   constructor(
     readonly token: Token,
     message: string,
@@ -113,7 +113,7 @@ export class Tokens {
         : token.kind === "invalid"
           ? `a ${token.value} that is never closed`
           : JSON.stringify(this.source.slice(token.start, token.end).slice(0, 40));
-    throw new SyntaxFault(token, `expected ${expected}, found ${found}`);
+    throw new SqlSyntaxError(token, `expected ${expected}, found ${found}`);
   }
 
   isName(ahead = 0): boolean {
@@ -201,4 +201,24 @@ function tokenValue(kind: string, raw: string): string {
   return raw
     .slice(1, -1)
     .replace(/\\[\s\S]|''|""/g, (pair) => (pair === quote + quote || pair === `\\${quote}` ? quote : pair));
+}
+
+const ESCAPES: Record<string, string> = {
+  n: "\n",
+  t: "\t",
+  right: "\r",
+  b: "\b",
+  "0": "\0",
+  Z: "\x1a",
+  "%": "\\%",
+  _: "\\_",
+};
+
+/** Hive reads backslashes in the strings of a query. HPL/SQL leaves them alone in its own. */
+export function unescaped(value: string): string {
+  return value.replace(/\\(u[\da-f]{4}|[0-1][0-7]{2}|[\s\S])/gi, (_, code: string) =>
+    code.length > 1
+      ? String.fromCharCode(/^u/i.test(code) ? Number.parseInt(code.slice(1), 16) : Number.parseInt(code, 8))
+      : (ESCAPES[code] ?? code),
+  );
 }

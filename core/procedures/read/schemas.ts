@@ -1,9 +1,9 @@
 import { resolve } from "node:path";
 import { LakeshiftError } from "../../base/errors.js";
-import { readText } from "../sources.js";
-import type { Column } from "../syntax/ast.js";
-import { columnList } from "../syntax/sql-statements.js";
-import { SyntaxFault, Tokens } from "../syntax/tokens.js";
+import { SqlSyntaxError, Tokens } from "../../sql/tokens.js";
+import type { Column } from "../../sql/tree.js";
+import { parseColumns } from "../../sql/types.js";
+import { readText } from "./text.js";
 
 /** In Hive DDL: `id bigint, name string`. */
 export interface TableSchema {
@@ -33,23 +33,23 @@ export function readSchemas(
   const add = (name: string, schema: Schema) =>
     schemas.set(name, schema).set(Object.hasOwn(tables, name) ? (tables[name]?.to ?? name) : name, schema);
   for (const [name, { schema }] of Object.entries(tables)) {
-    const parse = (list = "") => reading(name, () => columnList(new Tokens(`(${list})`, name)));
+    const parse = (list = "") => reading(name, () => parseColumns(new Tokens(`(${list})`, name)));
     if (schema) add(name, schemaOf(parse(schema.columns), parse(schema.partitionBy)));
   }
   for (const file of files) {
-    const t = new Tokens(readText(resolve(root, file), file, encoding, []).replace(/\r\n?/g, "\n"), file);
-    while (t.peek().kind !== "end") {
-      if (t.accept("create table", "create external table", "create transactional table")) {
+    const tokens = new Tokens(readText(resolve(root, file), file, encoding, []).replace(/\r\n?/g, "\n"), file);
+    while (tokens.peek().kind !== "end") {
+      if (tokens.accept("create table", "create external table", "create transactional table")) {
         reading(file, () => {
-          t.accept("if not exists");
-          const parts = t.dottedName("a table");
-          const columns = columnList(t);
-          t.skipTo("partitioned by", "create");
-          const schema = schemaOf(columns, t.accept("partitioned by") ? columnList(t) : []);
+          tokens.accept("if not exists");
+          const parts = tokens.dottedName("a table");
+          const columns = parseColumns(tokens);
+          tokens.skipTo("partitioned by", "create");
+          const schema = schemaOf(columns, tokens.accept("partitioned by") ? parseColumns(tokens) : []);
           add(parts.join("."), schema);
           if (!schemas.has(parts.at(-1) as string)) add(parts.at(-1) as string, schema);
         });
-      } else t.next();
+      } else tokens.next();
     }
   }
   return schemas;
@@ -59,7 +59,7 @@ function reading<T>(file: string, parse: () => T): T {
   try {
     return parse();
   } catch (error) {
-    if (!(error instanceof SyntaxFault)) throw error;
+    if (!(error instanceof SqlSyntaxError)) throw error;
     const subject = `${file}:${error.token.line}:${error.token.column}`;
     throw new LakeshiftError({
       code: "PROCEDURE_SYNTAX",

@@ -1,4 +1,4 @@
-import type { Kind } from "../syntax/ast.js";
+import type { TypeKind } from "./tree.js";
 
 const words = (list: string) => list.trim().split(/\s+/);
 
@@ -17,7 +17,7 @@ export const GENERATORS: Record<string, string[]> = {
   json_tuple: [],
 };
 
-const RESULTS: [Kind, string][] = [
+const RESULTS: [TypeKind, string][] = [
   [
     "int",
     `count length char_length character_length octet_length instr locate size year quarter month day dayofmonth dayofweek
@@ -49,9 +49,9 @@ const RESULTS: [Kind, string][] = [
 ];
 
 /** The functions that Spark has too, or that a rewrite provides, with the kind of their result. */
-export const BUILT_IN = new Map<string, Kind>([
-  ...[...AGGREGATES, ...Object.keys(GENERATORS)].map((name): [string, Kind] => [name, "unknown"]),
-  ...RESULTS.flatMap(([kind, names]) => words(names).map((name): [string, Kind] => [name, kind])),
+export const BUILT_IN = new Map<string, TypeKind>([
+  ...[...AGGREGATES, ...Object.keys(GENERATORS)].map((name): [string, TypeKind] => [name, "unknown"]),
+  ...RESULTS.flatMap(([kind, names]) => words(names).map((name): [string, TypeKind] => [name, kind])),
 ]);
 
 /** Hive's own functions that Spark lacks, or computes in another way. */
@@ -61,8 +61,8 @@ export const HIVE_ONLY = new Set(
 );
 
 /** Types whose names Hive also takes as functions that cast. */
-export const CASTS = new Map<string, Kind>([
-  ...words("tinyint smallint int bigint").map((name): [string, Kind] => [name, "int"]),
+export const CASTS = new Map<string, TypeKind>([
+  ...words("tinyint smallint int bigint").map((name): [string, TypeKind] => [name, "int"]),
   ["float", "double"],
   ["double", "double"],
   ["string", "string"],
