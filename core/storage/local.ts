@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { closeSync, fstatSync, openSync, readSync, statSync } from "node:fs";
-import { link, mkdir, open, readdir, rename, rm, rmdir, unlink, writeFile } from "node:fs/promises";
+import { closeSync, existsSync, fstatSync, openSync, readSync, statSync } from "node:fs";
+import { type FileHandle, link, mkdir, open, readdir, rename, rm, rmdir, unlink, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import { hasCode, messageOf } from "../base/errors.js";
 import { fileChanged, fileNotFound, storageFailed } from "./errors.js";
@@ -8,6 +8,7 @@ import { describeFile, diskError, errnoOf, isTemporary, listOneFolder, listTree 
 import type { Body, Storage, StoredFile } from "./types.js";
 
 const STREAM_PIECE = 1 << 20;
+const OPEN_TRIES = 20;
 
 export const localStorage: Storage = {
   list: listTree,
@@ -101,9 +102,9 @@ function readPart(location: string, span: (size: number) => [number, number]): {
 async function publish<T>(location: string, body: Body, reveal: (temporary: string) => Promise<T>): Promise<T> {
   const folder = dirname(location);
   const temporary = `${folder}/.lakeshift-${randomUUID()}.tmp`;
+  const missing = missingFolders(folder);
   try {
-    await mkdir(folder, { recursive: true });
-    const handle = await open(temporary, "wx");
+    const handle = await openInFolder(temporary);
     try {
       await writeFile(handle, body instanceof Uint8Array ? body : body.open());
       await handle.sync();
@@ -114,10 +115,33 @@ async function publish<T>(location: string, body: Body, reveal: (temporary: stri
     await syncFolder(folder);
     return result;
   } catch (error) {
+    await unlink(temporary).catch(() => {});
+    // Only an empty folder can be removed, so whatever another writer has put there stays. An empty log folder goes
+    // whoever made it, as its maker may have failed while our file was in it.
+    for (const made of missing.length === 0 && folder.endsWith("/_delta_log") ? [folder] : missing) {
+      await rmdir(made).catch(() => {});
+    }
     const problem = diskError(error, location);
     throw problem !== error && hasCode(problem, "FILE_NOT_FOUND") ? storageFailed(location, messageOf(error)) : problem;
   } finally {
     await unlink(temporary).catch(() => {});
+  }
+}
+
+/** The folder and those above it, as far as they do not exist, innermost first. */
+function missingFolders(folder: string): string[] {
+  return existsSync(folder) || folder === dirname(folder) ? [] : [folder, ...missingFolders(dirname(folder))];
+}
+
+/** Creates the file and its folders, which another writer that has just failed may be removing. */
+async function openInFolder(path: string): Promise<FileHandle> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      await mkdir(dirname(path), { recursive: true });
+      return await open(path, "wx");
+    } catch (error) {
+      if (errnoOf(error) !== "ENOENT" || attempt === OPEN_TRIES) throw error;
+    }
   }
 }
 

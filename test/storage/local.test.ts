@@ -1,4 +1,5 @@
 import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { stat } from "node:fs/promises";
 import { expect, test } from "vitest";
 import { openStorage } from "../../core/storage/open.js";
 import { scratch } from "../support/paths.js";
@@ -49,4 +50,45 @@ test("deleting a log removes its folders and what a killed writer left, but no f
   expect(await listNames(storage, table)).toHaveLength(3);
   await storage.delete(files);
   expect(readdirSync(table)).toEqual(["day=1"]);
+});
+
+const failing = (before: () => unknown = () => {}) => ({
+  size: 2,
+  async *open() {
+    yield bytes;
+    await before();
+    throw new Error("no room");
+  },
+});
+
+test.each(["create", "write"] as const)(
+  "a failed %s takes away the folders that it made, and no others",
+  async (how) => {
+    const table = scratch();
+    mkdirSync(`${table}/empty`);
+    for (const name of ["_delta_log/0.json", "_delta_log/_lakeshift/a", "empty/new/metadata/a", "empty/a"]) {
+      await expect(storage[how](`${table}/${name}`, failing())).rejects.toThrow("no room");
+    }
+    expect(readdirSync(table, { recursive: true })).toEqual(["empty"]);
+  },
+);
+
+test("a failed write leaves what another writer put in its folder", async () => {
+  const log = `${scratch()}/_delta_log`;
+  const body = failing(() => storage.create(`${log}/0.json`, bytes));
+  await expect(storage.create(`${log}/0.json`, body)).rejects.toThrow("no room");
+  expect(readdirSync(log)).toEqual(["0.json"]);
+});
+
+test("writers that race leave a log folder only if one of them succeeds, and none fails for another", async () => {
+  for (let round = 0; round < 60; round++) {
+    const [lost, won] = [scratch(), scratch()];
+    const fail = (table: string) => storage.create(`${table}/_delta_log/0.json`, failing()).catch(() => {});
+    const late = async () => {
+      for (let wait = 0; wait < round % 12; wait++) await stat(won);
+      return storage.create(`${won}/_delta_log/0.json`, bytes);
+    };
+    const [created] = await Promise.all([late(), fail(won), fail(lost), fail(lost)]);
+    expect([created, readdirSync(lost)]).toEqual([true, []]);
+  }
 });
