@@ -74,7 +74,7 @@ export function worthRetrying(error: unknown, attempt: number): boolean {
 }
 
 /** Waits twice as long after each try, or as long as the reply asks. */
-export function backOff(attempt: number, reply?: HttpReply): Promise<void> {
+export function backOff(attempt: number, reply?: Pick<HttpReply, "headers">): Promise<void> {
   const header = reply?.headers["retry-after"] ?? "";
   const asked = /^[\d.]+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
   const own = 50 * 2 ** attempt * (0.5 + Math.random() / 2);

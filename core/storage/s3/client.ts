@@ -16,6 +16,14 @@ export interface Try {
   key: string;
 }
 
+/** A reply as far as it decides what to do next. Reads and the SDK's writes both give one. */
+export interface Outcome extends Pick<HttpReply, "status" | "headers"> {
+  /** What the body of a refusal says. */
+  refusal?: { code?: string; message?: string; region?: string };
+}
+
+export type S3Reply = HttpReply & Outcome;
+
 export interface Read {
   method?: "GET" | "HEAD";
   /** With a query, the request is about the bucket. */
@@ -47,7 +55,7 @@ export class S3Client {
   }
 
   /** A signed request without the SDK, which spends five times the CPU on one. */
-  read(location: string, { method = "GET", query, headers = {}, isWhole }: Read): Promise<HttpReply> {
+  read(location: string, { method = "GET", query, headers = {}, isWhole }: Read): Promise<S3Reply> {
     const search = Object.entries(query ?? {})
       .flatMap(([name, value]) => (value === undefined ? [] : `${name}=${awsEncode(value)}`))
       .sort()
@@ -62,12 +70,14 @@ export class S3Client {
         headers: sign({ method, host, path, query: search, headers }, credentials, regionOf(account, bucket), now),
       });
       if (reply.status < 300 && isWhole?.(reply) === false) throw new Error("the reply is not what S3 would send");
-      return reply;
+      if (reply.status < 300) return reply;
+      const [code, message, region] = ["Code", "Message", "Region"].map((name) => textOf(String(reply.body), name));
+      return { ...reply, refusal: { code, message, region } };
     });
   }
 
   /** Returns the first reply that trying again would not change. */
-  async call(location: string, send: (attempt: Try) => Promise<HttpReply>): Promise<HttpReply> {
+  async call<T extends Outcome>(location: string, send: (attempt: Try) => Promise<T>): Promise<T> {
     const { bucket, key } = splitLocation(location);
     let rejected: { settings: StorageSettings; credentials: AwsCredentials } | undefined;
     for (let attempt = 1; ; attempt++) {
@@ -77,7 +87,7 @@ export class S3Client {
       const renewalFailed = rejected !== undefined && sameKeys(credentials, rejected.credentials);
       const region = regionOf(account, bucket);
       rejected = undefined;
-      let reply: HttpReply;
+      let reply: T;
       try {
         reply = await connections.run(() => send({ account, credentials, bucket, key }));
       } catch (error) {
@@ -89,7 +99,7 @@ export class S3Client {
       if (reply.status < 300 || attempt >= maxAttempts()) return reply;
 
       const code = errorCodeOf(reply);
-      const home = reply.headers["x-amz-bucket-region"] ?? textOf(reply.body.toString(), "Region");
+      const home = reply.headers["x-amz-bucket-region"] ?? reply.refusal?.region;
       if (home && home !== region && /^[a-z0-9-]+$/.test(home)) account.bucketRegions.set(bucket, home);
       else if (EXPIRED.test(code) && !renewalFailed) rejected = { settings, credentials };
       else if (code === "RequestTimeTooSkewed" && reply.headers.date) {
@@ -106,14 +116,14 @@ function sameKeys(a: AwsCredentials, b: AwsCredentials): boolean {
   return a.accessKeyId === b.accessKeyId && a.sessionToken === b.sessionToken;
 }
 
-export function errorCodeOf(reply: HttpReply): string {
-  return textOf(reply.body.toString(), "Code") ?? "";
+export function errorCodeOf(reply: Outcome): string {
+  return reply.refusal?.code ?? "";
 }
 
 /** `action` is the IAM action that the request needs. */
-export function failureOf(reply: HttpReply, location: string, action: string): LakeshiftError {
+export function failureOf(reply: Outcome, location: string, action: string): LakeshiftError {
   const code = errorCodeOf(reply);
-  const message = textOf(reply.body.toString(), "Message")?.slice(0, 400);
+  const message = reply.refusal?.message?.slice(0, 400);
   const said = `S3 answered ${[reply.status, code, message && `(${message})`].filter(Boolean).join(" ")}`;
   if (code === "NoSuchBucket") return errors.bucketNotFound(location, "bucket");
   if (code === "NoSuchKey" && action === "s3:GetObject") return errors.fileNotFound(location);

@@ -3,7 +3,7 @@ import type { HttpReply } from "../http.js";
 import { streamInPieces } from "../pieces.js";
 import type { SettingsProvider } from "../settings.js";
 import type { Body, Storage, StoredFile } from "../types.js";
-import { errorCodeOf, failureOf, S3Client, splitLocation } from "./client.js";
+import { errorCodeOf, failureOf, type Outcome, S3Client, splitLocation } from "./client.js";
 import { isArchiveClass, Lister } from "./listing.js";
 import type { S3Writer } from "./writes.js";
 
@@ -84,7 +84,7 @@ export class S3Storage implements Storage {
   }
 
   /** A store may hide a missing key behind a 403 from a caller who may list only some prefixes. */
-  private async isMissing(location: string, reply: HttpReply): Promise<boolean> {
+  private async isMissing(location: string, reply: Outcome): Promise<boolean> {
     const code = errorCodeOf(reply);
     return code === "NoSuchKey" || (code === "AccessDenied" && new Lister(this.client, location).provesNoFile());
   }

@@ -4,12 +4,11 @@ import type * as Sdk from "@aws-sdk/client-s3";
 import { LakeshiftError } from "../../base/errors.js";
 import { parentOf } from "../../base/location.js";
 import { type AwsCredentials, quietSdk, sdkRequestHandler } from "../aws.js";
-import { backOff, type HttpReply, maxAttempts, sendOnce } from "../http.js";
+import { backOff, maxAttempts, sendOnce } from "../http.js";
 import { partsOf, sizeOf, wholeOf } from "../pieces.js";
 import type { Body } from "../types.js";
-import { elementsOf, textOf } from "../xml.js";
 import { regionOf, usesPathStyle } from "./account.js";
-import { errorCodeOf, failureOf, type S3Client, splitLocation, type Try } from "./client.js";
+import { errorCodeOf, failureOf, type Outcome, type S3Client, splitLocation, type Try } from "./client.js";
 
 // Through `import`, Node would first scan the whole bundle for its exports, which adds to every start.
 const sdk = createRequire(import.meta.url)("@aws-sdk/client-s3") as typeof Sdk;
@@ -21,15 +20,9 @@ const KEYS_PER_DELETE = 1000;
 const sdkClients = new WeakMap<AwsCredentials, Map<string, Sdk.S3Client>>();
 const probes = new Map<string, Promise<void>>();
 
-/** Carries a reply out through the SDK, so that writes and reads share one way to judge and retry replies. */
-class Replied extends Error {
-  constructor(readonly reply: HttpReply) {
-    super("S3 replied");
-  }
-}
+type Send<T = unknown> = (client: Sdk.S3Client, target: { Bucket: string; Key: string }) => Promise<T>;
 
-type Send = (client: Sdk.S3Client, target: { Bucket: string; Key: string }) => Promise<unknown>;
-
+/** The SDK builds, signs and parses every write. Tries are counted by `S3Client`, so that reads and writes share one policy. */
 export class S3Writer {
   constructor(private readonly client: S3Client) {}
 
@@ -87,7 +80,7 @@ export class S3Writer {
       const reply = await this.send(first, (s3, { Bucket }) =>
         s3.send(new sdk.DeleteObjectsCommand({ Bucket, Delete })),
       );
-      if (reply.status < 300 && elementsOf(reply.body.toString(), "Error").length === 0) return;
+      if (reply.output && !reply.output.Errors?.length) return;
     }
     // One by one, a passing fault is retried, a lasting one names its file, and a store that lacks batches works.
     for (const location of locations) {
@@ -112,17 +105,17 @@ export class S3Writer {
     throw unconditional(folder);
   }
 
-  private putWhole(location: string, Body: Uint8Array, IfNoneMatch?: string): Promise<HttpReply> {
+  private putWhole(location: string, Body: Uint8Array, IfNoneMatch?: string): Promise<Outcome> {
     const content = { Body, ContentMD5: md5(Body), IfNoneMatch };
     return this.send(location, (s3, target) => s3.send(new sdk.PutObjectCommand({ ...target, ...content })));
   }
 
-  private async putInParts(location: string, body: Body, IfNoneMatch?: string): Promise<HttpReply> {
+  private async putInParts(location: string, body: Body, IfNoneMatch?: string): Promise<Outcome> {
     const begun = await this.send(location, (s3, target) => s3.send(new sdk.CreateMultipartUploadCommand(target)));
     if (begun.status >= 300) return begun;
-    const UploadId = textOf(begun.body.toString(), "UploadId");
+    const UploadId = begun.output?.UploadId;
     const uploads: Promise<Sdk.CompletedPart>[] = [];
-    let reply: HttpReply | undefined;
+    let reply: Outcome | undefined;
     try {
       for await (const Body of partsOf(body, Math.max(PART_SIZE, Math.ceil(sizeOf(body) / 10_000)))) {
         const upload = this.putPart(location, {
@@ -136,9 +129,11 @@ export class S3Writer {
         await uploads.at(-PARTS_AT_ONCE);
       }
       const completion = { UploadId, IfNoneMatch, MultipartUpload: { Parts: await Promise.all(uploads) } };
-      reply = await this.send(location, (s3, target) =>
-        s3.send(new sdk.CompleteMultipartUploadCommand({ ...target, ...completion })),
-      );
+      reply = await this.send(location, async (s3, target) => {
+        const { ETag } = await s3.send(new sdk.CompleteMultipartUploadCommand({ ...target, ...completion }));
+        // The SDK takes an error inside a 200 for success when white space follows it.
+        if (!ETag) throw new Error("the reply does not say that the upload is complete");
+      });
       return reply;
     } finally {
       if (reply?.status !== 200) {
@@ -152,19 +147,27 @@ export class S3Writer {
   private async putPart(location: string, part: Omit<Sdk.UploadPartCommandInput, "Bucket" | "Key">) {
     const reply = await this.send(location, (s3, target) => s3.send(new sdk.UploadPartCommand({ ...target, ...part })));
     if (reply.status >= 300) throw failureOf(reply, location, "s3:PutObject");
-    return { PartNumber: part.PartNumber, ETag: reply.headers.etag };
+    return { PartNumber: part.PartNumber, ETag: reply.output?.ETag };
   }
 
-  private send(location: string, send: Send): Promise<HttpReply> {
-    return this.client.call(location, async (attempt) => {
-      const outcome = await send(sdkClientFor(attempt), { Bucket: attempt.bucket, Key: attempt.key }).catch((e) => e);
-      if (!(outcome instanceof Replied)) throw outcome;
-      const { reply } = outcome;
-      // Completing an upload can fail after the status line has gone out.
-      const failedLate = reply.status === 200 && /^\s*(<\?xml[^>]*>\s*)?<Error>/.test(reply.body.toString());
-      return failedLate ? { ...reply, status: errorCodeOf(reply) === "PreconditionFailed" ? 412 : 500 } : reply;
-    });
+  private send<T>(location: string, send: Send<T>): Promise<Outcome & { output?: T }> {
+    return this.client.call(location, (attempt) =>
+      send(sdkClientFor(attempt), { Bucket: attempt.bucket, Key: attempt.key }).then(
+        (output) => ({ status: 200, headers: {}, output }),
+        outcomeOf,
+      ),
+    );
   }
+}
+
+/** Throws again if no reply came. */
+function outcomeOf(error: Sdk.S3ServiceException & { Code?: string; Region?: string }): Outcome {
+  if (!error.$response) throw error;
+  const { statusCode, headers } = error.$response;
+  const { Code: code, Region: region } = error;
+  // Completing an upload can fail after the status line has gone out, which the SDK reports as a 503.
+  const status = code === "PreconditionFailed" ? 412 : statusCode < 300 ? 500 : statusCode;
+  return { status, headers, refusal: { code, region, message: code && error.message } };
 }
 
 function sdkClientFor({ account, credentials, bucket }: Try): Sdk.S3Client {
@@ -186,9 +189,7 @@ function sdkClientFor({ account, credentials, bucket }: Try): Sdk.S3Client {
       // Look-alike stores refuse the newer checksums. Every body carries an MD5 and a signed SHA-256.
       requestChecksumCalculation: "WHEN_REQUIRED",
       expectContinueHeader: false,
-      requestHandler: sdkRequestHandler(async (call) => {
-        throw new Replied(await sendOnce(call));
-      }),
+      requestHandler: sdkRequestHandler(sendOnce),
     });
   sdkClients.set(credentials, clients.set(key, client));
   return client;
