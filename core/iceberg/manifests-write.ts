@@ -1,6 +1,6 @@
+import { type AvroRecordField, type AvroType, encodeAvro } from "../formats/avro/write.js";
 import type { Bound } from "../formats/schema.js";
 import { decimalOf } from "../formats/schema.js";
-import { type AvroRecordField, type AvroType, encodeAvro } from "./avro-write.js";
 import type { ListedManifest, ManifestEntry } from "./manifests.js";
 import type { IcebergSchema, PartitionSpec } from "./metadata.js";
 import { resultType } from "./values.js";
@@ -40,7 +40,11 @@ export function partitionTypes(spec: PartitionSpec, schema: IcebergSchema): stri
 }
 
 /** A format 2 manifest of data files. */
-export function encodeManifest(entries: readonly ManifestEntry[], schema: IcebergSchema, spec: PartitionSpec): Buffer {
+export function encodeManifest(
+  entries: readonly ManifestEntry[],
+  schema: IcebergSchema,
+  spec: PartitionSpec,
+): Promise<Buffer> {
   const types = partitionTypes(spec, schema) ?? [];
   const partition = spec.fields.map(({ name, "field-id": id }, index) =>
     optional(id, avroName(name), PARTITION_TYPES[types[index] ?? ""] ?? "", id),
@@ -103,7 +107,10 @@ const LISTED = record("manifest_file", [
   optional(507, "partitions", { type: "array", items: SUMMARY, "element-id": 508 }),
 ]);
 
-export function encodeManifestList(manifests: readonly ListedManifest[], header: Record<string, string>): Buffer {
+export function encodeManifestList(
+  manifests: readonly ListedManifest[],
+  header: Record<string, string>,
+): Promise<Buffer> {
   // A table that began in format 1 lists manifests without these.
   const rows = manifests.map((manifest) => ({ content: 0, sequenceNumber: 0, minSequenceNumber: 0, ...manifest }));
   return encodeAvro(LISTED, rows, { ...header, "format-version": "2" });

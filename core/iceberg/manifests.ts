@@ -1,4 +1,4 @@
-import { type Naming, openAvro } from "./avro.js";
+import { type Naming, openAvro } from "../formats/avro/read.js";
 import { asDamage, damagedMetadata, unsupportedFeature } from "./errors.js";
 
 type Long = number | bigint;

@@ -223,6 +223,29 @@ describe("formats", () => {
     expect(rows.map(({ v }) => v)).toEqual(["a, b", "b", null, "d", "e", "f", "g"]);
   });
 
+  test("zstd is read frame by frame, and a file that is cut or damaged is refused", async () => {
+    const frame = async (text: string) =>
+      Buffer.from(await python("pa.compress(text.encode(), 'zstd', asbytes=True).hex()", { text }), "hex");
+    const [first, second] = [await frame("id\n1\n"), await frame("2\n")];
+    const skippable = Buffer.from("502a4d180100000000", "hex");
+    // As `zstd` writes "id\n3\n": one raw block, then a checksum.
+    const checked = Buffer.from("28b52ffd045829000069640a330ac0e3a856", "hex");
+    const { rows, failed } = await load({
+      "a.csv.zst": Buffer.concat([skippable, first, skippable, second]),
+      "b.csv.zst": checked,
+      "cut.csv.zst": Buffer.concat([first, second.subarray(0, -1)]),
+      "damaged.csv.zst": Buffer.from(checked.toString("latin1").replace("3", "4"), "latin1"),
+      "trailing.csv.zst": Buffer.concat([first, Buffer.from("more text")]),
+      "window.csv.zst": Buffer.from("28b52ffd00a029000069640a350a", "hex"),
+    });
+    expect(rows.map(({ id }) => id)).toEqual([1, 2, 3]);
+    const malformed = expect.stringMatching(/^FILE_MALFORMED/);
+    expect(failed).toEqual({
+      ...{ "cut.csv.zst": malformed, "damaged.csv.zst": malformed, "trailing.csv.zst": malformed },
+      "window.csv.zst": expect.stringMatching(/^FILE_TOO_LARGE/),
+    });
+  });
+
   test("JSON keeps long numbers and nested values, and fills declared structs", async () => {
     const json =
       '{"id":9007199254740993,"big":12345678901234567890123,"n":1.0,"s":"007","raw":{"a":[1.50]},"who":{"Age":3,"tags":["x",null]},"m":{"k":0.123456789012345678}}';

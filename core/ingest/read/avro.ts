@@ -1,8 +1,8 @@
 import { readFile } from "node:fs/promises";
 import { LakeshiftError, messageOf } from "../../base/errors.js";
+import { openAvro } from "../../formats/avro/read.js";
 import { bigEndianInteger } from "../../formats/parquet/bounds.js";
 import { arrayOf, type DataType, field, formatDecimal, mapOf, struct } from "../../formats/schema.js";
-import { openAvro } from "../../iceberg/avro.js";
 import { valueText } from "../../iceberg/values.js";
 import { columnName } from "../settings/settings.js";
 import { type Fetched, unsupported } from "./fetch.js";

@@ -8,6 +8,7 @@ import iconv from "iconv-lite";
 import { messageOf } from "../../base/errors.js";
 import { sniffEncoding } from "../../base/text.js";
 import { formatBytes } from "../../base/units.js";
+import { isZstd, unzstd, ZstdError } from "../../formats/zstd.js";
 import { fileChanged, fileNotFound } from "../../storage/errors.js";
 import type { Storage } from "../../storage/types.js";
 import { etagOf, type SourceFile } from "../source/discover.js";
@@ -15,7 +16,6 @@ import { FileFault, malformed } from "./staged.js";
 
 const HEAD_BYTES = 2 ** 14;
 export const TAIL_BYTES = 1024;
-const ZSTD_LIMIT = 256e6;
 
 /** A file in the scratch folder, no longer compressed. */
 export interface Fetched {
@@ -82,8 +82,8 @@ function wholeCharacters(bytes: Buffer): number {
   return bytes.length;
 }
 
-function tooLarge(reason: string): FileFault {
-  return new FileFault({ code: "FILE_TOO_LARGE", reason, next: "Split it." });
+function tooLarge(reason: string, next = "Split it."): FileFault {
+  return new FileFault({ code: "FILE_TOO_LARGE", reason, next });
 }
 
 const REFUSED: [RegExp, string][] = [
@@ -107,33 +107,22 @@ async function* decompressed(stream: AsyncIterable<Buffer>, file: SourceFile): A
     const magic = first.toString("hex", 0, 8);
     const refused = REFUSED.find(([pattern]) => pattern.test(magic))?.[1];
     if (refused) throw unsupported(`it is ${refused}`);
-    if (magic.startsWith("28b52ffd")) return yield await unzstd(stored(), file.size);
+    if (isZstd(first)) return yield* unzstd(stored());
     const gzip = magic.startsWith("1f8b");
     if (!gzip && !/\.(deflate|zz)$/i.test(file.path)) return yield* stored();
     const inflater = (gzip ? createGunzip : createInflate)({ chunkSize: 2 ** 18 });
     // A failure on either side destroys the inflater, and comes out of the loop over it.
     pipeline(Readable.from(stored()), inflater).catch(() => {});
-    try {
-      yield* inflater;
-    } catch (error) {
-      throw String((error as { code?: string }).code).startsWith("Z_") ? cutShort(error) : error;
+    yield* inflater;
+  } catch (error) {
+    if (error instanceof ZstdError && error.isWindowTooLarge) {
+      throw tooLarge(error.message, "Compress it again without --long, or with --long=27.");
     }
+    throw error instanceof ZstdError || String((error as { code?: string }).code).startsWith("Z_")
+      ? cutShort(error)
+      : error;
   } finally {
     await rest.return?.();
-  }
-}
-
-/** Node 20 has no zstd, and the decoder at hand works on whole files. */
-async function unzstd(pieces: AsyncIterable<Buffer>, size: number): Promise<Buffer> {
-  if (size > ZSTD_LIMIT) throw tooLarge(`a zstd file may have at most ${formatBytes(ZSTD_LIMIT)}`);
-  const { decompressZstd } = await import("hyparquet-compressors");
-  const whole: Buffer[] = [];
-  for await (const piece of pieces) whole.push(piece);
-  try {
-    const bytes = decompressZstd(Buffer.concat(whole));
-    return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-  } catch (error) {
-    throw cutShort(error);
   }
 }
 

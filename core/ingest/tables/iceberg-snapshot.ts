@@ -119,7 +119,7 @@ export async function writeSnapshot(table: IcebergTable, schema: IcebergSchema, 
     if (!spec || !partitionTypes(spec, schema))
       throw unwritable(root.location, "an earlier partitioning is unsupported");
     const path = `${root.location}/metadata/${randomUUID()}-m${written.length}.avro`;
-    const bytes = encodeManifest(entries, schema, spec);
+    const bytes = await encodeManifest(entries, schema, spec);
     await storage.write(path, bytes);
     const having = (status: number) => entries.filter((entry) => entry.status === status).map(({ file }) => file);
     const [fresh, existing, deleted] = [having(STATUS.added), having(STATUS.existing), having(STATUS.deleted)];
@@ -141,7 +141,7 @@ export async function writeSnapshot(table: IcebergTable, schema: IcebergSchema, 
     "parent-snapshot-id": parent ?? "null",
     "sequence-number": String(sequenceNumber),
   };
-  await storage.write(list, encodeManifestList([...written, ...kept], header));
+  await storage.write(list, await encodeManifestList([...written, ...kept], header));
   const gone = [...removed.values()].map(({ file }) => file);
   const before = parent ? currentSnapshot(table)?.summary : undefined;
   return {

@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { inflateRawSync } from "node:zlib";
+import { unzstd } from "../zstd.js";
 
 /*
  * Iceberg names its Avro fields by `field-id` and needs every long exact. General Avro libraries offer neither without
@@ -96,7 +97,8 @@ export function openAvro(bytes: Buffer): AvroFile {
       let records: unknown[] = [];
       for (file.at = firstBlock; file.at < bytes.length; ) {
         const count = Number(file.long());
-        block.bytes = inflate(file.take());
+        const inflated = inflate(file.take());
+        block.bytes = inflated instanceof Promise ? await inflated : inflated;
         block.at = 0;
         if (!file.take(SYNC_BYTES).equals(sync) || count > block.bytes.length) throw new Error("a block is damaged");
         for (let index = 0; index < count; index++) {
@@ -113,24 +115,35 @@ export function openAvro(bytes: Buffer): AvroFile {
   };
 }
 
-async function codecOf(name: string): Promise<(stored: Buffer) => Buffer> {
+async function codecOf(name: string): Promise<(stored: Buffer) => Buffer | Promise<Buffer>> {
   if (name === "null") return (stored) => stored;
   if (name === "deflate") {
     // Some writers make a block of each record, and a small output chunk comes from Node's pool.
     return (stored) =>
       inflateRawSync(stored, { maxOutputLength: MAX_BLOCK_BYTES, chunkSize: stored.length < 1000 ? 2048 : 65_536 });
   }
-  if (name !== "snappy" && name !== "zstandard") throw new Error(`the Avro codec ${name} is not supported`);
-  const { decompressSnappy, decompressZstd } = await import("hyparquet-compressors");
-  const wrap = (bytes: Uint8Array) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-  if (name === "zstandard") return (stored) => wrap(decompressZstd(stored));
+  if (name === "zstandard") return unzstdBlock;
+  if (name !== "snappy") throw new Error(`the Avro codec ${name} is not supported`);
+  const { decompressSnappy } = await import("hyparquet-compressors");
   return (stored) => {
     // Snappy starts with the length as a plain varint, which reads here as if it were zigzag. A checksum follows.
     const zigzag = Number(new Cursor(stored).long());
     const length = zigzag < 0 ? -2 * zigzag - 1 : 2 * zigzag;
     if (length > MAX_BLOCK_BYTES) throw new Error("a block is too large");
-    return wrap(decompressSnappy(stored.subarray(0, -4), length));
+    const bytes = decompressSnappy(stored.subarray(0, -4), length);
+    return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   };
+}
+
+async function unzstdBlock(stored: Buffer): Promise<Buffer> {
+  const pieces: Buffer[] = [];
+  let size = 0;
+  for await (const piece of unzstd([stored])) {
+    size += piece.length;
+    if (size > MAX_BLOCK_BYTES) throw new Error("a block is too large");
+    pieces.push(piece);
+  }
+  return Buffer.concat(pieces);
 }
 
 const PRIMITIVES = new Map<string, Read>([
