@@ -7,9 +7,19 @@ import { root } from "./tools.mjs";
 const lake = join(root, ".lakeshift/lake");
 const ROWS = 200;
 
+/** @param {number} number */
 const day = (number) => new Date(Date.UTC(2024, 0, 1 + number)).toISOString().slice(0, 10);
+/**
+ * @param {string} name
+ * @param {"INT64" | "DOUBLE" | "STRING"} type
+ * @param {(row: number) => bigint | number | string} valueAt
+ */
 const column = (name, type, valueAt) => ({ name, type, data: Array.from({ length: ROWS }, (_, row) => valueAt(row)) });
 
+/**
+ * @param {string} folder
+ * @param {ReturnType<typeof column>[]} columnData
+ */
 function write(folder, columnData) {
   const filename = join(lake, folder, "part-00000.parquet");
   if (existsSync(filename)) return filename;
@@ -18,6 +28,7 @@ function write(folder, columnData) {
   return filename;
 }
 
+/** @param {number} number */
 function writeOrders(number) {
   return write(`orders/day=${day(number)}`, [
     column("order_id", "INT64", (row) => BigInt(number * ROWS + row)),

@@ -1,4 +1,5 @@
 // Installs what the tests and benchmarks need into .tools, and skips whatever is already there.
+// This and the other .mjs files here are JavaScript, since Node runs them as they are, even before `npm ci`.
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
@@ -8,13 +9,20 @@ import { fileURLToPath } from "node:url";
 export const root = fileURLToPath(new URL("..", import.meta.url));
 export const tools = join(root, ".tools");
 export const python = join(tools, "venv/bin/python");
+const PATH = process.env.PATH?.split(":") ?? [];
 
+/**
+ * @param {string} command
+ * @param {string[]} args
+ * @param {import("node:child_process").SpawnSyncOptions} options
+ */
 export function run(command, args, options = {}) {
   const { status, error } = spawnSync(command, args, { cwd: root, stdio: "inherit", ...options });
   if (error) console.error(`Could not run ${command}: ${error.message}`);
   if (status !== 0) process.exit(status ?? 1);
 }
 
+/** @param {Record<string, string>} commands What to install, by the command that it gives. */
 export function requireCommands(commands) {
   const missing = Object.entries(commands).filter(([command]) => spawnSync(command, ["--version"]).error);
   if (missing.length === 0) return;
@@ -22,7 +30,12 @@ export function requireCommands(commands) {
   process.exit(1);
 }
 
-/** Runs `install` unless it has already succeeded for the present content of `recipe`. */
+/**
+ * Runs `install` unless it has already succeeded for the present content of `recipe`.
+ * @param {string} stamp
+ * @param {string} recipe
+ * @param {() => void} install
+ */
 function once(stamp, recipe, install) {
   const digest = createHash("sha256").update(readFileSync(recipe)).digest("hex");
   if (existsSync(stamp) && readFileSync(stamp, "utf8") === digest) return;
@@ -30,8 +43,12 @@ function once(stamp, recipe, install) {
   writeFileSync(stamp, digest);
 }
 
-export function build() {
+export function installPackages() {
   once(join(root, "node_modules/.lakeshift-lock"), join(root, "package-lock.json"), () => run("npm", ["ci"]));
+}
+
+export function build() {
+  installPackages();
   run("npm", ["run", "--silent", "build"]);
 }
 
@@ -95,21 +112,23 @@ export function installPeers() {
 export function postgresFolder() {
   const debian = "/usr/lib/postgresql";
   const versions = existsSync(debian) ? readdirSync(debian).map((version) => join(debian, version, "bin")) : [];
-  return [...versions, ...process.env.PATH.split(":")].find((folder) => existsSync(join(folder, "initdb")));
+  return [...versions, ...PATH].find((folder) => existsSync(join(folder, "initdb")));
 }
 
 export function chromiumPath() {
   const names = ["chromium", "chromium-browser", "google-chrome"];
-  const paths = process.env.PATH.split(":").flatMap((folder) => names.map((name) => join(folder, name)));
+  const paths = PATH.flatMap((folder) => names.map((name) => join(folder, name)));
   return paths.find((path) => existsSync(path));
 }
 
 /** Debian's PostgreSQL and Chromium, if they are missing. Only `.ci/run` changes the system like this. */
 export function installSystemPackages() {
-  const missing = [!postgresFolder() && "postgresql", !chromiumPath() && "chromium"].filter(Boolean);
+  const missing = [...(postgresFolder() ? [] : ["postgresql"]), ...(chromiumPath() ? [] : ["chromium"])];
   if (missing.length === 0) return;
   console.error(`Installing ${missing.join(" and ")}`);
-  const [command, ...prefix] = [...(process.getuid() === 0 ? [] : ["sudo"]), "env", "DEBIAN_FRONTEND=noninteractive"];
+  const isRoot = process.getuid?.() === 0;
+  const command = isRoot ? "env" : "sudo";
+  const prefix = [...(isRoot ? [] : ["env"]), "DEBIAN_FRONTEND=noninteractive"];
   run(command, [...prefix, "apt-get", "update", "-qq"]);
   run(command, [
     ...prefix,

@@ -12,7 +12,7 @@ import {
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { convertTable } from "../../core/index.js";
-import { sql } from "../../scripts/postgres.mjs";
+import { sql } from "../../scripts/postgres.js";
 import { root, scratch } from "../support/paths.js";
 import { writeIds } from "../support/project.js";
 import { lakeshift, run } from "../support/run.js";

@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { afterAll, beforeAll } from "vitest";
 import type { IngestOptions } from "../../core/ingest/ingest.js";
 import { ingest } from "../../core/project/ingest.js";
-import { startPostgres } from "../../scripts/postgres.mjs";
+import { startPostgres } from "../../scripts/postgres.js";
 import { scratch } from "../support/paths.js";
 import { loadPython, python } from "../support/python.js";
 

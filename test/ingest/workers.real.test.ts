@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { sql } from "../../scripts/postgres.mjs";
+import { sql } from "../../scripts/postgres.js";
 import { root } from "../support/paths.js";
 import { newLoad, usePostgres, withReaders, writeFiles } from "./support.js";
 

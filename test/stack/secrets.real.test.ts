@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { findEngine } from "../../cli/stack/engine.js";
 import { manifestSchema } from "../../core/project/manifest/schema.js";
 import { jsonSchemaOf } from "../../core/project/manifest/shape.js";
-import { sql, startPostgres } from "../../scripts/postgres.mjs";
+import { sql, startPostgres } from "../../scripts/postgres.js";
 import { filesUnder, newProject, writeIds } from "../support/project.js";
 import { python } from "../support/python.js";
 import { lakeshift, run } from "../support/run.js";

@@ -1,11 +1,18 @@
 // Rewrites the table and the chart of docs/performance.md from the files in results/.
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import type { Figures, Row } from "./rows.js";
+
+interface Group {
+  group: string;
+  machine: string;
+  rows: Row[];
+}
 
 const results = new URL("results/", import.meta.url);
 const page = new URL("../docs/performance.md", import.meta.url);
-const number = (value) => (value >= 100 ? Math.round(value) : +value.toPrecision(3)).toLocaleString("en-US");
+const number = (value: number) => (value >= 100 ? Math.round(value) : +value.toPrecision(3)).toLocaleString("en-US");
 
-function cell({ seconds, peakMB, requests, runs }) {
+function cell({ seconds, peakMB, requests, runs }: Figures): string {
   const figures = [
     seconds && `${number(seconds)} s`,
     peakMB && `${number(peakMB)} MB`,
@@ -14,13 +21,13 @@ function cell({ seconds, peakMB, requests, runs }) {
   return `${figures.filter(Boolean).join(", ")}${runs ? ` (${runs} ${runs === 1 ? "run" : "runs"})` : ""}`;
 }
 
-function table(groups) {
+function table(groups: Group[]): string[] {
   const lines = groups.flatMap(({ group, rows }) =>
     rows.map(({ work, ours, peer, checks }) => {
       const verdicts = checks.map(
         ({ what, value, target, met }) => `${number(value)} ${what} (${target}${met ? "" : ": **missed**"})`,
       );
-      return `| ${work} | ${ours ? cell(ours) : ""} | ${peer ? `${peer.name}: ${cell(peer)}` : ""} | ${verdicts.join("; ")} | \`${group}\` |`;
+      return `| ${work} | ${cell(ours)} | ${peer ? `${peer.name}: ${cell(peer)}` : ""} | ${verdicts.join("; ")} | \`${group}\` |`;
     }),
   );
   const machines = [...new Set(groups.map(({ machine }) => machine))].join("; ");
@@ -34,13 +41,15 @@ function table(groups) {
 }
 
 /** A pair of bars for each race against a peer, each pair scaled to its slower side. */
-function chart(rows) {
-  const text = (x, y, content, weight = 400) =>
+function chart(rows: Row[]): string {
+  const text = (x: number, y: number, content: string, weight = 400) =>
     `<text x="${x}" y="${y}" font-weight="${weight}">${content.replaceAll("&", "&amp;").replaceAll("<", "&lt;")}</text>`;
   const parts = rows.flatMap(({ work, ours, peer }, index) => {
     const top = 28 + index * 76;
-    const bars = [{ ...ours, name: "lakeshift" }, peer].flatMap(({ name, seconds }, line) => {
-      const width = Math.max(2, (440 * seconds) / Math.max(ours.seconds, peer.seconds));
+    const pair = [{ ...ours, name: "lakeshift" }, ...(peer ? [peer] : [])];
+    const slowest = Math.max(...pair.map(({ seconds = 0 }) => seconds));
+    const bars = pair.flatMap(({ name, seconds = 0 }, line) => {
+      const width = Math.max(2, (440 * seconds) / slowest);
       const y = top + 8 + line * 20;
       const fill = line === 0 ? "#0b6bcb" : "#9aa4af";
       return [
@@ -57,15 +66,18 @@ function chart(rows) {
   );
 }
 
-export function writeReport() {
-  const groups = readdirSync(results).map((name) => ({
+export function writeReport(): void {
+  const groups: Group[] = readdirSync(results).map((name) => ({
     group: name.replace(".json", ""),
-    ...JSON.parse(readFileSync(new URL(name, results))),
+    ...JSON.parse(readFileSync(new URL(name, results), "utf8")),
   }));
   const block = /(<!-- results -->\n)[\s\S]*(<!-- end of results -->)/;
   writeFileSync(
     page,
-    readFileSync(page, "utf8").replace(block, (_, open, close) => `${open}${table(groups).join("\n")}\n${close}`),
+    readFileSync(page, "utf8").replace(
+      block,
+      (_, open: string, close: string) => `${open}${table(groups).join("\n")}\n${close}`,
+    ),
   );
   const races = groups
     .flatMap(({ rows }) => rows)

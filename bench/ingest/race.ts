@@ -2,12 +2,13 @@
 import assert from "node:assert/strict";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { startPostgres } from "../../scripts/postgres.mjs";
+import { startPostgres } from "../../scripts/postgres.js";
 import { tools } from "../../scripts/tools.mjs";
-import { atLeast, atMost, data, generated, lakeshift, measure, output, script } from "../harness.mjs";
+import { type Command, data, generated, lakeshift, measure, output, script } from "../harness.js";
+import { atLeast, atMost, type Row } from "../rows.js";
 
 /** LAKESHIFT_BENCH_SCALE=0.1 tries the ingestion groups at a tenth of their size. */
-export const scaled = (count) => Math.ceil(count * Number(process.env.LAKESHIFT_BENCH_SCALE ?? 1));
+export const scaled = (count: number) => Math.ceil(count * Number(process.env.LAKESHIFT_BENCH_SCALE ?? 1));
 
 const FILES = scaled(1000);
 const MOST_RUNS = 3;
@@ -15,16 +16,25 @@ const MOST_RUNS = 3;
 export const csvFiles = (files = FILES) =>
   generated(`ingest/csv-${files}`, (folder) => output([...script("ingest/make_csv.py"), folder, String(files)]));
 
+interface Race {
+  peerName: string;
+  peerCommand: Command;
+  /** How many times as fast lakeshift must be. */
+  target: number;
+  columns?: string;
+  runs: number;
+}
+
 /** A peer takes minutes, so it runs once. With `columns` both sides are given the types, and else both infer them. */
-export async function race({ peerName, peerCommand, target, columns, runs }) {
+export async function race({ peerName, peerCommand, target, columns, runs }: Race): Promise<Row> {
   const source = csvFiles();
   const folder = join(data, "ingest/output");
   const clear = () => rmSync(folder, { recursive: true, force: true });
   const summary = () => output([...script("ingest/load_with_peer.py"), "check", folder]);
 
   const postgres = await startPostgres({ durable: true });
-  const env = { ICEBERG_JARS: join(tools, "jars/iceberg-spark") };
-  const load = [
+  const env: NodeJS.ProcessEnv = { ICEBERG_JARS: join(tools, "jars/iceberg-spark") };
+  const load: Command = [
     ...lakeshift,
     "ingest",
     source,
@@ -40,7 +50,7 @@ export async function race({ peerName, peerCommand, target, columns, runs }) {
     postgres.stop,
   );
   const expected = summary();
-  const command = [...peerCommand, source, folder, ...(columns ? [columns] : [])];
+  const command: Command = [...peerCommand, source, folder, ...(columns ? [columns] : [])];
   const peer = await measure(peerName, command, { runs: 1, env, before: clear });
   assert.equal(summary(), expected, `lakeshift and ${peerName} loaded different rows`);
   clear();

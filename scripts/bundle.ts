@@ -1,5 +1,5 @@
 // Puts the two files that Spark needs into dist/spark: the PySpark driver, and the worker with all that it imports.
-// It also copies the files that the compiler leaves behind.
+// It also compiles the page's script, and copies the files that the compiler leaves behind.
 import { copyFileSync, cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { build, type Plugin } from "esbuild";
@@ -32,5 +32,11 @@ await build({
 });
 copyFileSync(join(root, "core/engines/spark/lakeshift_driver.py"), join(root, "dist/spark/lakeshift_driver.py"));
 cpSync(join(root, "core/procedures/python"), join(root, "dist/core/procedures/python"), { recursive: true });
-cpSync(join(root, "server/page"), join(root, "dist/server/page"), { recursive: true });
 copyFileSync(join(root, "core/ingest/read/lakeshift_read.py"), join(root, "dist/spark/lakeshift_read.py"));
+
+await build({
+  entryPoints: ["page.ts", "page.css", "index.html"].map((name) => join(root, "server/page", name)),
+  outdir: join(root, "dist/server/page"),
+  loader: { ".css": "copy", ".html": "copy" },
+  logLevel: "warning",
+});

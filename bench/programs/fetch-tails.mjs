@@ -4,9 +4,13 @@ import { Pool } from "undici";
 const CONNECTIONS = 256;
 const TAIL_BYTES = 4096;
 
-const [bucket, prefix] = process.argv.slice(2);
-const pool = new Pool(process.env.AWS_ENDPOINT_URL, { connections: CONNECTIONS });
+const [bucket, prefix = ""] = process.argv.slice(2);
+const pool = new Pool(process.env.AWS_ENDPOINT_URL ?? "", { connections: CONNECTIONS });
 
+/**
+ * @param {string} path
+ * @param {Record<string, string>} [headers]
+ */
 async function get(path, headers) {
   const { statusCode, body } = await pool.request({ method: "GET", path, headers });
   if (statusCode >= 300) throw new Error(`${path}: ${statusCode}`);
@@ -14,6 +18,7 @@ async function get(path, headers) {
 }
 
 const fetches = [];
+/** @type {string | undefined} */
 let token;
 do {
   const query = new URLSearchParams({ "list-type": "2", prefix, ...(token && { "continuation-token": token }) });

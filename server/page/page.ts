@@ -1,6 +1,24 @@
 // Names and errors are users' text, so they only ever become text nodes.
+import type { z } from "zod";
+import type * as shapes from "../shapes.js";
 
-const LABELS = {
+type Ingestion = z.infer<typeof shapes.ingestion>;
+type SourceFile = z.infer<typeof shapes.file>;
+type Run = z.infer<typeof shapes.run>;
+type Page<Item> = { items: Item[]; next: string | null };
+type Child = Node | string | false | null | undefined;
+type Action = [name: string, body?: object];
+
+interface View {
+  ingestion?: Ingestion;
+  status: string;
+  search: string;
+  /** The cursor of each page up to the one that is shown. */
+  pages: string[];
+  next: string | null;
+}
+
+const LABELS: Record<string, string> = {
   SUCCESS: "Success",
   FAILED: "Failed",
   SKIPPED: "Skipped",
@@ -10,42 +28,49 @@ const LABELS = {
 };
 const PAGE_SIZE = 25;
 
-const byId = (id) => document.getElementById(id);
-const number = (value) => value?.toLocaleString("en-US") ?? "";
-const time = (value) => (value ? new Date(value).toLocaleString([], { dateStyle: "medium", timeStyle: "medium" }) : "");
+const byId = <Found extends HTMLElement = HTMLElement>(id: string) => document.getElementById(id) as Found;
+const button = byId<HTMLButtonElement>;
+const input = byId<HTMLInputElement>;
+const messageOf = (error: unknown) => (error instanceof Error ? error.message : String(error));
+const number = (value: number | null | undefined) => value?.toLocaleString("en-US") ?? "";
+const time = (value: string | null) =>
+  value ? new Date(value).toLocaleString([], { dateStyle: "medium", timeStyle: "medium" }) : "";
 
-/** `pages` holds the cursor of each page up to the one that is shown. */
-const view = { ingestion: undefined, status: "", search: "", pages: [], next: null };
-const drawn = new Map();
+const view: View = { status: "", search: "", pages: [], next: null };
+const drawn = new Map<string, string>();
 let newestRefresh = 0;
-let timer;
+let timer: number | undefined;
 let problemOfAction = "";
 
-function bytes(value) {
+function bytes(value: number): string {
   const power = Math.min(4, Math.floor(Math.log10(Math.max(1, value)) / 3));
   return `${power === 0 ? value : (value / 1000 ** power).toFixed(1)} ${["B", "kB", "MB", "GB", "TB"][power]}`;
 }
 
-function element(tag, properties, ...children) {
+function element<Tag extends keyof HTMLElementTagNameMap>(
+  tag: Tag,
+  properties: Partial<HTMLElementTagNameMap[Tag]>,
+  ...children: Child[]
+): HTMLElement {
   const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children.filter(Boolean));
+  node.append(...children.flatMap((child) => child || []));
   return node;
 }
 
-const cell = (...children) => element("td", {}, ...children);
-const figure = (text) => element("td", { className: "number" }, text);
-const badge = (status) => element("span", { className: `status ${status}` }, LABELS[status]);
-const note = (text, kind) => element("p", { className: `note ${kind}` }, text);
-const emptyRow = (text) => element("tr", {}, element("td", { colSpan: 7, className: "quiet" }, text));
+const cell = (...children: Child[]) => element("td", {}, ...children);
+const figure = (text: Child) => element("td", { className: "number" }, text);
+const badge = (status: string) => element("span", { className: `status ${status}` }, LABELS[status]);
+const note = (text: string, kind: string) => element("p", { className: `note ${kind}` }, text);
+const emptyRow = (text: string) => element("tr", {}, element("td", { colSpan: 7, className: "quiet" }, text));
 
 /** Leaves a part alone while its data is the same, so that a refresh keeps focus and selected text. */
-function draw(id, data, make) {
+function draw(id: string, data: unknown, make: () => Node[]): void {
   if (drawn.get(id) === JSON.stringify(data)) return;
   drawn.set(id, JSON.stringify(data));
   byId(id).replaceChildren(...make());
 }
 
-async function call(method, path, body) {
+async function call<Reply>(method: "GET" | "POST", path: string, body?: object): Promise<Reply> {
   const token = sessionStorage.getItem("token");
   const headers = {
     ...(token && { authorization: `Bearer ${token}` }),
@@ -53,10 +78,10 @@ async function call(method, path, body) {
   };
   const reply = await fetch(`api/v1/ingestions${path}`, { method, headers, body: JSON.stringify(body) });
   byId("sign-in").hidden = reply.status !== 401;
-  const result = await reply.json();
-  if (reply.ok) return result;
+  if (reply.ok) return reply.json();
   if (reply.status === 401) throw new Error(token ? "That token is wrong." : "");
-  throw new Error(`${result.error.subject}: ${result.error.reason}. ${result.error.next}`);
+  const { error }: { error: z.infer<typeof shapes.problem> } = await reply.json();
+  throw new Error(`${error.subject}: ${error.reason}. ${error.next}`);
 }
 
 async function refresh() {
@@ -64,67 +89,74 @@ async function refresh() {
   clearTimeout(timer);
   let problem = problemOfAction;
   try {
-    const { items } = await call("GET", "");
+    const { items } = await call<Page<Ingestion>>("GET", "");
     const chosen = items.find(({ name }) => `#${name}` === location.hash) ?? items[0];
-    const query = new URLSearchParams({ limit: PAGE_SIZE });
+    const query = new URLSearchParams({ limit: String(PAGE_SIZE) });
     if (view.status) query.set("status", view.status);
     if (view.search) query.set(view.search.includes("/") ? "path" : "name", view.search);
-    if (view.pages.length > 0) query.set("after", view.pages.at(-1));
-    const parts = chosen ? [`/${chosen.id}/files?${query}`, `/${chosen.id}/runs?limit=10`] : [];
-    const [files, runs] = await Promise.all(parts.map((path) => call("GET", path)));
+    const after = view.pages.at(-1);
+    if (after) query.set("after", after);
+    const parts =
+      chosen &&
+      (await Promise.all([
+        call<Page<SourceFile>>("GET", `/${chosen.id}/files?${query}`),
+        call<Page<Run>>("GET", `/${chosen.id}/runs?limit=10`),
+      ]));
     if (turn !== newestRefresh) return;
     byId("none").hidden = Boolean(chosen);
     byId("layout").hidden = !chosen;
-    if (chosen) show(items, chosen, files, runs.items);
+    if (parts) show(items, chosen, ...parts);
   } catch (error) {
-    problem = error instanceof TypeError ? "The server does not answer." : error.message;
+    problem = error instanceof TypeError ? "The server does not answer." : messageOf(error);
   }
   if (turn !== newestRefresh) return;
   Object.assign(byId("problem"), { textContent: problem, hidden: !problem });
-  timer = setTimeout(refresh, view.ingestion?.last_run?.status === "RUNNING" ? 500 : 5000);
+  timer = window.setTimeout(refresh, view.ingestion?.last_run?.status === "RUNNING" ? 500 : 5000);
 }
 
-function change(values) {
+function change(values: Partial<View>): void {
   problemOfAction = "";
   Object.assign(view, { pages: [] }, values);
   refresh();
 }
 
-async function act(...steps) {
+async function act(...steps: Action[]) {
   problemOfAction = "";
   try {
-    for (const [action, body] of steps) await call("POST", `/${view.ingestion.id}/${action}`, body);
+    for (const [action, body] of steps) await call("POST", `/${view.ingestion?.id}/${action}`, body);
   } catch (error) {
-    problemOfAction = error.message;
+    problemOfAction = messageOf(error);
   }
   refresh();
 }
 
-const retry = (paths) => act(["retry", { paths }], ...(view.ingestion.paused ? [] : [["run"]]));
+const retry = (paths?: string[]) =>
+  view.ingestion?.paused ? act(["retry", { paths }]) : act(["retry", { paths }], ["run"]);
 
-function show(all, ingestion, files, runs) {
+function show(all: Ingestion[], ingestion: Ingestion, files: Page<SourceFile>, { items: runs }: Page<Run>): void {
   Object.assign(view, { ingestion, next: files.next });
   const { id, name, paused, settings, files: counts, last_run: last } = ingestion;
   byId("name").textContent = paused ? `${name} (paused)` : name;
   byId("route").textContent = `${settings.from.location} → ${settings.to ?? settings.location}`;
   byId("pause").textContent = paused ? "Resume" : "Pause";
-  byId("run").disabled = paused || last?.status === "RUNNING";
-  byId("retry").disabled = counts.FAILED === 0;
-  byId("previous").disabled = view.pages.length === 0;
-  byId("next").disabled = !files.next;
-  byId("next").parentElement.hidden = view.pages.length === 0 && !files.next;
+  button("run").disabled = paused || last?.status === "RUNNING";
+  button("retry").disabled = counts.FAILED === 0;
+  button("previous").disabled = view.pages.length === 0;
+  button("next").disabled = !files.next;
+  byId("pages").hidden = view.pages.length === 0 && !files.next;
 
   draw("ingestions", [all, id], () => all.map((item) => ingestionButton(item, item.id === id)));
   draw("statuses", [counts, view.status], () => {
+    const byStatus: Record<string, number> = counts;
     const total = Object.values(counts).reduce((sum, count) => sum + count, 0);
-    const present = Object.keys(LABELS).filter((status) => counts[status] > 0 || status === view.status);
+    const present = Object.keys(LABELS).filter((status) => byStatus[status] || status === view.status);
     return ["", ...present].map((status) => {
       const properties = {
-        type: "button",
+        type: "button" as const,
         ariaPressed: String(status === view.status),
         onclick: () => change({ status }),
       };
-      return element("button", properties, `${LABELS[status] ?? "All"} ${number(counts[status] ?? total)}`);
+      return element("button", properties, `${LABELS[status] ?? "All"} ${number(byStatus[status] ?? total)}`);
     });
   });
   const nothing = view.search || view.status ? "No file matches." : "No file is on record yet.";
@@ -134,7 +166,7 @@ function show(all, ingestion, files, runs) {
   draw("runs", runs, () => (runs.length > 0 ? runs.map(runRow) : [emptyRow("It has not run yet.")]));
 }
 
-function ingestionButton({ name, paused, files, last_run: last }, isChosen) {
+function ingestionButton({ name, paused, files, last_run: last }: Ingestion, isChosen: boolean) {
   const state = paused ? "paused" : last?.status === "RUNNING" && "running";
   const facts = [`${number(files.SUCCESS)} loaded`, state].filter(Boolean).join(" · ");
   return element(
@@ -146,7 +178,7 @@ function ingestionButton({ name, paused, files, last_run: last }, isChosen) {
   );
 }
 
-function fileRow(file, folder) {
+function fileRow(file: SourceFile, folder: string) {
   const { path, status, error_type: code, retry_count: retries } = file;
   const tries = retries > 0 ? ` Retried ${retries} of 3 times.` : "";
   return element(
@@ -164,9 +196,9 @@ function fileRow(file, folder) {
   );
 }
 
-function runRow(run) {
+function runRow(run: Run) {
   // A file's own error is shown with the file.
-  const stop = run.errors?.length > Math.min(run.files_failed, 100) ? run.errors.at(-1) : undefined;
+  const stop = run.errors && run.errors.length > Math.min(run.files_failed, 100) ? run.errors.at(-1) : undefined;
   return element(
     "tr",
     {},
@@ -174,19 +206,19 @@ function runRow(run) {
     cell(badge(run.status)),
     cell(run.trigger),
     ...[run.files_processed, run.files_failed, run.records_ingested].map((count) => figure(number(count))),
-    figure(run.ended_at && `${run.duration_seconds.toFixed(1)} s`),
+    figure(run.ended_at && `${run.duration_seconds?.toFixed(1)} s`),
   );
 }
 
 byId("run").onclick = () => act(["run"]);
 byId("retry").onclick = () => retry();
-byId("pause").onclick = () => act([view.ingestion.paused ? "resume" : "pause"]);
-byId("search").oninput = ({ target }) => change({ search: target.value.trim() });
-byId("next").onclick = () => change({ pages: [...view.pages, view.next] });
+byId("pause").onclick = () => act([view.ingestion?.paused ? "resume" : "pause"]);
+byId("search").oninput = () => change({ search: input("search").value.trim() });
+byId("next").onclick = () => view.next && change({ pages: [...view.pages, view.next] });
 byId("previous").onclick = () => change({ pages: view.pages.slice(0, -1) });
 byId("sign-in").onsubmit = (event) => {
   event.preventDefault();
-  sessionStorage.setItem("token", byId("token").value.trim());
+  sessionStorage.setItem("token", input("token").value.trim());
   refresh();
 };
 addEventListener("hashchange", () => change({ status: "" }));

@@ -4,9 +4,16 @@ import { once } from "node:events";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { sql, startPostgres } from "../../scripts/postgres.mjs";
-import { atMost, data, lakeshift } from "../harness.mjs";
-import { csvFiles, scaled } from "../ingest/race.mjs";
+import type { z } from "zod";
+import type * as shapes from "../../dist/server/shapes.js";
+import { sql, startPostgres } from "../../scripts/postgres.js";
+import { data, lakeshift } from "../harness.js";
+import { csvFiles, scaled } from "../ingest/race.js";
+import type { Row } from "../rows.js";
+import { atMost } from "../rows.js";
+
+type Ingestion = z.infer<typeof shapes.ingestion>;
+type Run = z.infer<typeof shapes.run>;
 
 const ON_RECORD = scaled(1_000_000);
 const REQUEST_EVERY_MS = 20;
@@ -17,7 +24,7 @@ const HISTORY = `INSERT INTO lakeshift.processed_files
   SELECT $1, $2 || '/day=' || n / 1000 || '/part-' || md5(n::text) || '.csv', 1000000, now(), md5(n::text), md5(n::text),
     CASE WHEN n % 100 = 0 THEN 'FAILED' ELSE 'SUCCESS' END, 10000, 1000000, now(), 3 FROM generate_series(1, $3::int) n`;
 
-export async function run() {
+export async function run(): Promise<Row[]> {
   const source = csvFiles();
   const table = join(data, "ingest/served");
   rmSync(table, { recursive: true, force: true });
@@ -29,21 +36,21 @@ export async function run() {
   });
   try {
     const api = `${JSON.parse((await once(server.stdout, "data"))[0]).url}/api/v1/ingestions`;
-    const call = async (path, method = "GET", body = undefined) => {
+    const call = async <Reply>(path: string, method = "GET", body?: object) => {
       const reply = await fetch(api + path, {
         method,
         body: JSON.stringify(body),
         headers: { "content-type": "application/json" },
       });
       assert(reply.ok, `${method} ${path} answered ${reply.status}`);
-      return reply.json();
+      return (await reply.json()) as Reply;
     };
     const settings = { name: "orders", from: { location: source, maxFiles: 1 }, location: table, batchFiles: 250 };
-    const { id } = await call("", "POST", settings);
-    const runToEnd = async (meanwhile) => {
-      const run = `/${id}/runs/${(await call(`/${id}/run`, "POST")).id}`;
+    const { id } = await call<Ingestion>("", "POST", settings);
+    const runToEnd = async (meanwhile: (run: string) => Promise<unknown>) => {
+      const run = `/${id}/runs/${(await call<Run>(`/${id}/run`, "POST")).id}`;
       for (;;) {
-        const now = await call(run);
+        const now = await call<Run>(run);
         if (now.status !== "RUNNING") return now;
         await meanwhile(run);
       }
@@ -54,8 +61,8 @@ export async function run() {
     await sql(state, HISTORY, [id, source, ON_RECORD]);
     await sql(state, "VACUUM ANALYZE");
 
-    const times = [];
-    const replies = [];
+    const times: number[] = [];
+    const replies: Promise<unknown>[] = [];
     const ended = await runToEnd(async (run) => {
       const day = `day=${replies.length % (ON_RECORD / 1000)}/`;
       const filters = ["", "status=FAILED", "status=PROCESSING", `path=${day}`, `name=part-${replies.length % 100}`];
@@ -69,13 +76,13 @@ export async function run() {
     });
     await Promise.all(replies);
     assert.deepEqual([ended.status, ended.files_processed], ["SUCCESS", scaled(1000) - 1]);
-    assert((await call(`/${id}`)).files.SUCCESS > ON_RECORD * 0.99);
+    assert((await call<Ingestion>(`/${id}`)).files.SUCCESS > ON_RECORD * 0.99);
     times.sort((a, b) => a - b);
     return [
       {
         work: `API replies during a run, with ${ON_RECORD.toLocaleString("en-US")} files on record`,
         ours: { name: "lakeshift", requests: times.length, medianMs: times[times.length >> 1] },
-        checks: [atMost("ms at the 99th percentile", times[Math.ceil(times.length * 0.99) - 1], 100)],
+        checks: [atMost("ms at the 99th percentile", Number(times[Math.ceil(times.length * 0.99) - 1]), 100)],
       },
     ];
   } finally {

@@ -1,9 +1,11 @@
 import assert from "node:assert/strict";
 import { linkSync, mkdirSync, readdirSync, rmSync } from "node:fs";
-import { checkedSummary, convertCommand, dropLog } from "../conversion.mjs";
-import { atMost, hiveTable, measure, output, script } from "../harness.mjs";
+import { checkedSummary, convertCommand, dropLog } from "../conversion.js";
+import { hiveTable, type Measured, measure, output, script } from "../harness.js";
+import type { Repeats, Row } from "../rows.js";
+import { atMost } from "../rows.js";
 
-export async function run({ runs, peerRuns }) {
+export async function run({ runs, peerRuns }: Repeats): Promise<Row[]> {
   const table = hiveTable("disk-100000", 100_000);
   const fresh = `${table}/day=2030-01-01`;
   const dropFresh = () => rmSync(fresh, { recursive: true, force: true });
@@ -13,7 +15,7 @@ export async function run({ runs, peerRuns }) {
   const idle = await measure("sync, nothing new", command, { runs });
   assert.equal(JSON.parse(idle.stdout).committed, false);
 
-  const footersRead = () => Number(output([...script("count-footers.mjs"), table]));
+  const footersRead = () => Number(output([...script("programs/count-footers.mjs"), table]));
   const idleFooters = footersRead();
   const first = `${table}/day=2020-01-01`;
   mkdirSync(fresh);
@@ -33,7 +35,7 @@ export async function run({ runs, peerRuns }) {
   checkedSummary(huge, 1_000_000);
   dropLog(huge);
 
-  const share = (ours, limit) => atMost("times its time", ours.seconds / converting.seconds, limit);
+  const share = (ours: Measured, limit: number) => atMost("times its time", ours.seconds / converting.seconds, limit);
   return [
     { work: "Convert 1,000,000 files", ours: million, checks: [atMost("MB", million.peakMB, 512), share(million, 12)] },
     {

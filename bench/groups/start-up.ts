@@ -1,6 +1,8 @@
-import { atMost, lakeshift, measure } from "../harness.mjs";
+import { lakeshift, measure } from "../harness.js";
+import type { Repeats, Row } from "../rows.js";
+import { atMost } from "../rows.js";
 
-export async function run({ runs }) {
+export async function run({ runs }: Repeats): Promise<Row[]> {
   const peer = await measure("`node -e 0`", [process.execPath, "-e", "0"], { runs: runs * 3 });
   const ours = await measure("lakeshift --help", [...lakeshift, "--help"], { runs: runs * 3 });
   return [

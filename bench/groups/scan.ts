@@ -1,14 +1,22 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { atLeast, atMost, data, generated, lakeshift, measure, output, script, startSlowS3 } from "../harness.mjs";
+import { data, generated, lakeshift, measure, output, script, startSlowS3 } from "../harness.js";
+import type { Repeats, Row } from "../rows.js";
+import { atLeast, atMost } from "../rows.js";
 
-const table = (name, kind, ...sizes) =>
+const table = (name: string, kind: string, ...sizes: number[]) =>
   generated(`scan/${name}`, (folder) =>
     output([...script("scan/make_metadata.py"), kind, folder, ...sizes.map(String)]),
   );
 
-async function race(work, peerName, args, target, { runs, peerRuns }) {
+async function race(
+  work: string,
+  peerName: string,
+  args: string[],
+  target: number,
+  { runs, peerRuns }: Repeats,
+): Promise<Row> {
   const summary = args.includes("--summary");
   const ours = await measure("lakeshift", [...lakeshift, "scan", ...args, ...(summary ? ["--json"] : [])], { runs });
   const peer = await measure(peerName, [...script("scan/list_with_peer.py"), peerName, ...args], { runs: peerRuns });
@@ -19,13 +27,15 @@ async function race(work, peerName, args, target, { runs, peerRuns }) {
   return { work, ours, peer, checks: [atLeast("times as fast", peer.seconds / ours.seconds, target)] };
 }
 
-async function driverCall({ runs }) {
+async function driverCall({ runs }: Repeats): Promise<Row> {
   table("s3/lake/parts", "checkpoint", 1_123_000, 1123);
   const s3 = await startSlowS3(join(data, "scan/s3"));
   const hooks = { runs, env: s3.env, after: async () => ({ requests: await s3.requests() }) };
-  const ours = await measure("lakeshift", [...script("scan/library.mjs"), "driver", "s3://lake/parts"], hooks).finally(
-    s3.stop,
-  );
+  const ours = await measure(
+    "lakeshift",
+    [...script("programs/call-scanner.mjs"), "driver", "s3://lake/parts"],
+    hooks,
+  ).finally(s3.stop);
   assert.equal(Number(ours.stdout), 1123);
   return {
     work: "The driver call on a checkpoint of 1,123 parts",
@@ -34,9 +44,9 @@ async function driverCall({ runs }) {
   };
 }
 
-async function streaming() {
+async function streaming(): Promise<Row> {
   const location = table("delta-10m", "checkpoint", 10_000_000);
-  const ours = await measure("lakeshift", [...script("scan/library.mjs"), "stream", location], { runs: 1 });
+  const ours = await measure("lakeshift", [...script("programs/call-scanner.mjs"), "stream", location], { runs: 1 });
   assert.equal(Number(ours.stdout), 10_000_000);
   return {
     work: "Stream 10,000,000 entries from one checkpoint file",
@@ -45,7 +55,7 @@ async function streaming() {
   };
 }
 
-export async function run(options) {
+export async function run(options: Repeats): Promise<Row[]> {
   const delta = table("delta-1m", "delta", 1_000_000);
   const iceberg = readFileSync(join(table("iceberg-200k", "iceberg", 200_000), "metadata-location"), "utf8");
   return [

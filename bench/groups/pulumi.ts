@@ -3,7 +3,19 @@ import { linkSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } 
 import { delimiter, dirname, join } from "node:path";
 import { findEngine } from "../../dist/cli/stack/engine.js";
 import { root } from "../../scripts/tools.mjs";
-import { atMost, data, generated, hiveTable, lakeshift, measure, output, script, startSlowS3 } from "../harness.mjs";
+import {
+  type Command,
+  data,
+  generated,
+  hiveTable,
+  lakeshift,
+  measure,
+  output,
+  script,
+  startSlowS3,
+} from "../harness.js";
+import type { Repeats, Row } from "../rows.js";
+import { atMost } from "../rows.js";
 
 const TABLES = 1000;
 const FILES = 100;
@@ -11,7 +23,7 @@ const names = Array.from({ length: TABLES }, (_, index) => `t${index}`);
 
 function makeLake() {
   const model = hiveTable("model-table", FILES);
-  const files = readdirSync(model, { recursive: true }).filter((file) => file.endsWith(".parquet"));
+  const files = readdirSync(model, { recursive: true, encoding: "utf8" }).filter((file) => file.endsWith(".parquet"));
   return generated("s3-tables", (folder) => {
     for (const name of names) {
       for (const file of files) {
@@ -34,15 +46,15 @@ function makeProject() {
   return folder;
 }
 
-export async function run({ runs }) {
+export async function run({ runs }: Repeats): Promise<Row[]> {
   const s3 = await startSlowS3(makeLake());
   const cwd = makeProject();
   const own = join(cwd, ".lakeshift");
   const PATH = [...(await findEngine(console.error)), process.env.PATH].join(delimiter);
   const env = { ...s3.env, PATH, LAKESHIFT_CACHE_DIR: join(own, "cache"), PULUMI_HOME: join(own, "home") };
   const options = { runs, cwd, env };
-  const checked = (status) => async (stdout) => {
-    const { totals } = JSON.parse(stdout);
+  const checked = (status: string) => async (stdout: string) => {
+    const { totals }: { totals: Record<string, number> } = JSON.parse(stdout);
     assert.deepEqual([totals[status], totals.files], [TABLES, TABLES * FILES]);
     return { requests: await s3.requests() };
   };
@@ -51,13 +63,17 @@ export async function run({ runs }) {
     return s3.reset();
   };
 
-  const tails = await measure("only fetching the tails", [...script("fetch-tails.mjs"), "lake", "tables/"], options);
-  const ours = (command) => [...lakeshift, command, "--stack", "dev", "--json"];
+  const tails = await measure(
+    "only fetching the tails",
+    [...script("programs/fetch-tails.mjs"), "lake", "tables/"],
+    options,
+  );
+  const ours = (command: string): Command => [...lakeshift, command, "--stack", "dev", "--json"];
   const up = await measure("lakeshift", ours("up"), { ...options, before: forget, after: checked("new") });
   const preview = await measure("lakeshift", ours("preview"), { ...options, after: checked("unchanged") });
   s3.stop();
 
-  const emptyStack = (command) => [...script("empty-stack.mjs"), command, String(TABLES)];
+  const emptyStack = (command: string): Command => [...script("programs/empty-stack.mjs"), command, String(TABLES)];
   output(emptyStack("up"), options);
   const empty = await measure("previewing 1,000 empty dynamic resources", emptyStack("preview"), options);
   assert.ok(JSON.parse(empty.stdout).same >= TABLES);

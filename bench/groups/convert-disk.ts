@@ -1,7 +1,9 @@
-import { dropLog, race } from "../conversion.mjs";
-import { atLeast, atMost, hiveTable } from "../harness.mjs";
+import { dropLog, race } from "../conversion.js";
+import { hiveTable } from "../harness.js";
+import type { Repeats, Row } from "../rows.js";
+import { atLeast, atMost } from "../rows.js";
 
-export async function run(options) {
+export async function run(options: Repeats): Promise<Row[]> {
   const table = hiveTable("disk-100000", 100_000);
   const { ours, peer } = await race("delta-rs", table, 100_000, options);
   dropLog(table);

@@ -1,9 +1,10 @@
 // Prints how many footers a sync of the benchmark table reads: count-footers.mjs LOCATION
 import { convertTable } from "lakeshift/core";
 
+const [location = ""] = process.argv.slice(2);
 let footers = 0;
 await convertTable({
-  location: process.argv[2],
+  location,
   partitionBy: "day date",
   dryRun: true,
   onProgress({ step, done }) {

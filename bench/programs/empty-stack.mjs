@@ -3,13 +3,15 @@
 import { delimiter } from "node:path";
 import { LocalWorkspace } from "@pulumi/pulumi/automation/index.js";
 import { Resource } from "@pulumi/pulumi/dynamic/index.js";
-import { findEngine } from "../dist/cli/stack/engine.js";
+import { findEngine } from "../../dist/cli/stack/engine.js";
 
 const [command, count] = process.argv.slice(2);
 const provider = { create: async () => ({ id: "empty", outs: {} }), diff: async () => ({ changes: false }) };
 
+class Empty extends Resource {}
+
 async function program() {
-  for (let index = 0; index < Number(count); index++) new Resource(provider, `empty-${index}`, {});
+  for (let index = 0; index < Number(count); index++) new Empty(provider, `empty-${index}`, {});
 }
 
 process.env.PATH = [...(await findEngine(console.error)), process.env.PATH].join(delimiter);
@@ -23,5 +25,7 @@ const stack = await LocalWorkspace.createOrSelectStack(
   { projectName: "project", stackName: "empty", program },
   { workDir: ".", envVars },
 );
-const result = await stack[command]({ parallel: 32 });
-console.log(JSON.stringify(result.changeSummary ?? result.summary.resourceChanges));
+const options = { parallel: 32 };
+const changes =
+  command === "up" ? (await stack.up(options)).summary.resourceChanges : (await stack.preview(options)).changeSummary;
+console.log(JSON.stringify(changes));

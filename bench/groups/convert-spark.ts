@@ -1,7 +1,9 @@
-import { race } from "../conversion.mjs";
-import { atLeast, hiveTable } from "../harness.mjs";
+import { race } from "../conversion.js";
+import { hiveTable } from "../harness.js";
+import type { Repeats, Row } from "../rows.js";
+import { atLeast } from "../rows.js";
 
-export async function run(options) {
+export async function run(options: Repeats): Promise<Row[]> {
   const { ours, peer } = await race("Spark", hiveTable("disk-10000", 10_000), 10_000, options);
   const checks = [atLeast("times as fast", peer.seconds / ours.seconds, 100)];
   return [{ work: "Convert 10,000 files on disk", ours, peer, checks }];
