@@ -2,8 +2,9 @@ import { createHash, timingSafeEqual } from "node:crypto";
 import { lstatSync, realpathSync } from "node:fs";
 import { isIP } from "node:net";
 import { basename, dirname, join } from "node:path";
-import { LakeshiftError } from "../core/base/errors.js";
+import { LakeshiftError, messageOf } from "../core/base/errors.js";
 import { isInside, isLocal } from "../core/base/location.js";
+import { logFailure } from "./log.js";
 
 export function isLoopback(host: string): boolean {
   return host === "localhost" || host === "::1" || (isIP(host) === 4 && host.startsWith("127."));
@@ -66,12 +67,18 @@ export function locationGuard(roots: readonly string[]): (location: string) => v
   };
 }
 
-/** Undefined for a link that leads nowhere yet. */
+/** Undefined for a link that leads nowhere yet, and for a path that cannot be followed. */
 function resolved(location: string): string | undefined {
   if (!isLocal(location)) return location;
   try {
     if (lstatSync(location, { throwIfNoEntry: false })) return realpathSync(location).replace(/^\/$/, "");
-  } catch {
+  } catch (error) {
+    // The caller is told only that the location is not allowed.
+    if ((error as NodeJS.ErrnoException).code !== "ENOENT") {
+      const next = "Check the path, and that the server's user may read its folders.";
+      const problem = { code: "LOCATION_NOT_ALLOWED", subject: location, reason: messageOf(error), next };
+      logFailure("following a location's links", new LakeshiftError(problem));
+    }
     return undefined;
   }
   const parent = resolved(dirname(location));

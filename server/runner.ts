@@ -2,7 +2,7 @@ import { fork } from "node:child_process";
 import { once } from "node:events";
 import { createRequire } from "node:module";
 import pLimit from "p-limit";
-import { LakeshiftError, type Problem } from "../core/base/errors.js";
+import { LakeshiftError, messageOf, type Problem } from "../core/base/errors.js";
 import type { Connections } from "../core/catalogs/connections.js";
 import { beginRun, completeRun } from "../core/ingest/ingest.js";
 import type { Database } from "../core/ingest/state/database.js";
@@ -10,6 +10,7 @@ import type { IngestionRow } from "../core/ingest/state/ingestions.js";
 import { isPostgres } from "../core/ingest/state/open.js";
 import { claimLost, type RunRow, type StartedRun } from "../core/ingest/state/runs.js";
 import { locationGuard } from "./guards.js";
+import { logFailure } from "./log.js";
 
 const RUNS_AT_ONCE = 2;
 const RUNS_WAITING = 20;
@@ -22,10 +23,12 @@ export interface RunOrder {
   row: RunRow;
 }
 
+export const titleOf = ({ row, ingestion }: RunOrder) => `run ${row.id} of ${ingestion.name}`;
+
 export async function carryOut(order: RunOrder, end: StartedRun["end"], database: Database, connections: Connections) {
   const context = { database, connections, ingestion: order.ingestion, allow: locationGuard(order.locations) };
-  // The run's record has the error.
-  await completeRun({ row: order.row, end }, context).catch(() => {});
+  // The run's record has the error too, unless the state itself has failed.
+  await completeRun({ row: order.row, end }, context).catch((error) => logFailure(titleOf(order), error));
 }
 
 /** Does runs in the background. With PostgreSQL each has its own process, so that replies stay quick meanwhile. */
@@ -54,7 +57,7 @@ export class Runner {
       else await carryOut(order, run.end, this.database, this.connections);
     })
       // If even the end cannot be recorded, the next run finds this one abandoned.
-      .catch(() => {})
+      .catch((error) => logFailure(`recording the end of ${titleOf(order)}`, error))
       .finally(() => this.active.delete(work));
     this.active.add(work);
     return run.row;
@@ -69,12 +72,17 @@ export class Runner {
   private async inOwnProcess(order: RunOrder): Promise<Problem[]> {
     const main = createRequire(import.meta.url).resolve("#dist/server/run-main.js");
     const child = fork(main, { cwd: this.connections.root, execArgv: [], signal: this.stopping.signal });
-    let errors = [claimLost(order.ingestion.name)];
+    let errors: Problem[] | undefined;
     child.on("message", (reported: Problem[]) => {
       errors = reported;
     });
     child.send(order);
-    await once(child, "close").catch(() => {});
-    return errors;
+    const ending = await once(child, "close").then(([code, signal]) => signal ?? `exit code ${code}`, messageOf);
+    if (errors) return errors;
+    const lost = claimLost(order.ingestion.name);
+    if (!this.stopping.signal.aborted) {
+      logFailure(titleOf(order), new LakeshiftError({ ...lost, reason: `its process ended early (${ending})` }));
+    }
+    return [lost];
   }
 }

@@ -11,6 +11,7 @@ import type { Connections } from "../core/catalogs/connections.js";
 import { loadDuckDb } from "../core/engines/duckdb.js";
 import { openState } from "../core/ingest/state/open.js";
 import { checkCaller, checkToken, isLoopback, locationGuard } from "./guards.js";
+import { logFailure } from "./log.js";
 import {
   API,
   invalidRequest,
@@ -83,7 +84,10 @@ export async function serve(settings: ServerSettings, connections: Connections) 
   loadDuckDb();
   const database = await openState(settings.state);
   const runner = new Runner(database, connections, settings);
-  const sweeper = setInterval(() => sweep(database).catch(() => {}), SWEEP_MS).unref();
+  const sweeper = setInterval(
+    () => sweep(database).catch((error) => logFailure("the search for abandoned runs", error)),
+    SWEEP_MS,
+  ).unref();
   const close = async () => {
     clearInterval(sweeper);
     await app.close();
@@ -143,15 +147,14 @@ function addErrorHandling(app: FastifyInstance): void {
       next,
     });
   });
-  app.setErrorHandler(async (error: FastifyError, { url }, reply) => {
+  app.setErrorHandler(async (error: FastifyError, { method, url, routeOptions }, reply) => {
     const refusal = Number(error.statusCode) < 500 ? error.statusCode : undefined;
     let found: Problem = problemOf(refusal ? invalidRequest("the request", error.message) : error, url);
-    if (found.code === "INTERNAL") {
-      console.error(found.reason);
-      found = { ...found, reason: "the server failed; its log has the details" };
-    }
+    const status = refusal ?? STATUSES[found.code] ?? 400;
+    if (status >= 500) logFailure(`${method} ${routeOptions.url}`, error);
+    if (found.code === "INTERNAL") found = { ...found, reason: "the server failed; its log has the details" };
     if (found.code === "TOKEN_REQUIRED") reply.header("www-authenticate", "Bearer");
-    return reply.code(refusal ?? STATUSES[found.code] ?? 400).send({ error: found });
+    return reply.code(status).send({ error: found });
   });
 }
 
