@@ -103,21 +103,21 @@ export function columnOrVariable(expr: Expr & { tag: "columnOrVariable" }, conte
 }
 
 function operation(expr: Expr & { tag: "binary" }, context: Context): Code {
-  const { operator, left: l, right } = expr;
+  const { operator, left, right } = expr;
   if (operator === "div")
-    return atom(`F.call_function("div", ${column(l, context).text}, ${column(right, context).text})`);
+    return atom(`F.call_function("div", ${column(left, context).text}, ${column(right, context).text})`);
   if (METHODS[operator])
-    return atom(`${operand(column(l, context))}.${METHODS[operator]}(${columnOrValue(right, context).text})`);
+    return atom(`${operand(column(left, context))}.${METHODS[operator]}(${columnOrValue(right, context).text})`);
   if (COMPARISONS.has(operator) && mayMixTextAndNumber(expr, context))
-    return atom(`hive.compare_columns(${column(l, context).text}, "${operator}", ${column(right, context).text})`);
+    return atom(`hive.compare_columns(${column(left, context).text}, "${operator}", ${column(right, context).text})`);
   const python = operator === "and" ? "&" : operator === "or" ? "|" : pythonOperator(operator);
-  const left =
-    l.tag === "binary" && l.operator === operator && !COMPARISONS.has(operator)
-      ? column(l, context).text
-      : operand(column(l, context));
+  const first =
+    left.tag === "binary" && left.operator === operator && !COMPARISONS.has(operator)
+      ? column(left, context).text
+      : operand(column(left, context));
   const bare = right.tag !== "literal" || (right.value !== null && right.kind !== "bool");
   return compound(
-    `${left} ${python} ${operand(bare && operator !== "and" && operator !== "or" ? columnOrValue(right, context) : column(right, context))}`,
+    `${first} ${python} ${operand(bare && operator !== "and" && operator !== "or" ? columnOrValue(right, context) : column(right, context))}`,
   );
 }
 

@@ -84,41 +84,43 @@ class Chain {
     ]);
   }
 
-  query(q: Query): string {
+  query(whole: Query): string {
     const { context } = this;
-    switch (q.tag) {
+    switch (whole.tag) {
       case "values":
-        return q.rows.map((row) => this.select(selectOf(row), [])).reduce((left, right) => `${left}.union(${right})`);
+        return whole.rows
+          .map((row) => this.select(selectOf(row), []))
+          .reduce((left, right) => `${left}.union(${right})`);
       case "select":
-        return this.select(q, []);
+        return this.select(whole, []);
       case "setOperation": {
         const method = {
           union: "union",
-          intersect: q.all ? "intersectAll" : "intersect",
-          except: q.all ? "exceptAll" : "subtract",
-        }[q.operator];
-        return `${this.query(q.left)}.${method}(${this.query(q.right)})${q.operator === "union" && !q.all ? ".distinct()" : ""}`;
+          intersect: whole.all ? "intersectAll" : "intersect",
+          except: whole.all ? "exceptAll" : "subtract",
+        }[whole.operator];
+        return `${this.query(whole.left)}.${method}(${this.query(whole.right)})${whole.operator === "union" && !whole.all ? ".distinct()" : ""}`;
       }
       case "with":
         if (!context.hoisted) throw new NoChain("its WITH clause stands in a condition");
-        for (const { name, columns, query } of q.views) {
+        for (const { name, columns, query } of whole.views) {
           const code = this.query(query) + (columns ? `.toDF(${list(columns)})` : "");
           context.frames.set(name, pythonName(name, context.routine.taken));
           context.hoisted.push(`${context.frames.get(name)} = ${code}`);
         }
-        return this.query(q.query);
+        return this.query(whole.query);
       case "ordered": {
         const count = (method: string, expr?: Expr) => {
           if (expr && expr.tag !== "literal" && expr.tag !== "hostValue") throw new NoChain("its LIMIT is computed");
           return expr ? `.${method}(${valueAs(expr, "int", context)})` : "";
         };
-        const names = outputNames(q.query);
+        const names = outputNames(whole.query);
         const sorted =
-          q.query.tag === "select"
-            ? this.select(q.query, q.orderBy)
-            : this.query(q.query) +
+          whole.query.tag === "select"
+            ? this.select(whole.query, whole.orderBy)
+            : this.query(whole.query) +
               this.sort(
-                q.orderBy.map((it) => ({
+                whole.orderBy.map((it) => ({
                   ...it,
                   expression: byPosition(
                     it.expression,
@@ -126,7 +128,7 @@ class Chain {
                   ),
                 })),
               );
-        return sorted + count("offset", q.offset) + count("limit", q.limit);
+        return sorted + count("offset", whole.offset) + count("limit", whole.limit);
       }
     }
   }

@@ -285,22 +285,23 @@ export function pythonCondition(expr: Expr, context: Context, negated = false): 
   return compound(neverNull(expr) ? `not ${operand(code)}` : `${operand(code)} == 0`);
 }
 
-function comparison(operator: string, l: Expr, r: Expr, context: Context): Code {
-  const [left, right] = [context.kind(l), context.kind(r)];
+function comparison(operator: string, left: Expr, right: Expr, context: Context): Code {
+  const [leftKind, rightKind] = [context.kind(left), context.kind(right)];
   const alike =
-    left !== "unknown" && (left === right || (isNumeric(left) && isNumeric(right) && [left, right].includes("int")));
-  const nullable = [l, r].filter((it) => !neverNull(it));
+    leftKind !== "unknown" &&
+    (leftKind === rightKind || (isNumeric(leftKind) && isNumeric(rightKind) && [leftKind, rightKind].includes("int")));
+  const nullable = [left, right].filter((it) => !neverNull(it));
   const simple =
     alike &&
-    left !== "bool" &&
+    leftKind !== "bool" &&
     nullable.every((it) => it.tag === "var" || (operator === "=" && nullable.length === 1)) &&
-    !(l.tag === "literal" && r.tag === "literal");
-  if (operator === "=" && l.tag === "literal" && l.value !== null && same(l, r)) return atom("True");
-  if (!simple) return atom(`hive.compare(${value(l, context).text}, "${operator}", ${value(r, context).text})`);
+    !(left.tag === "literal" && right.tag === "literal");
+  if (operator === "=" && left.tag === "literal" && left.value !== null && same(left, right)) return atom("True");
+  if (!simple) return atom(`hive.compare(${value(left, context).text}, "${operator}", ${value(right, context).text})`);
   const guards = (operator === "=" ? nullable.slice(1) : nullable).map(
     (it) => `${value(it, context).text} is not None and `,
   );
   return compound(
-    `${guards.join("")}${operand(value(l, context))} ${pythonOperator(operator)} ${operand(value(r, context))}`,
+    `${guards.join("")}${operand(value(left, context))} ${pythonOperator(operator)} ${operand(value(right, context))}`,
   );
 }
