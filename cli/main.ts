@@ -1,15 +1,19 @@
 #!/usr/bin/env node
 import { CommanderError } from "commander";
 import { problemOf } from "../core/base/errors.js";
-import { redact } from "../core/base/references.js";
+import { safeProblem } from "../core/base/references.js";
 import { printFailure } from "./common/output.js";
 import { createProgram } from "./program.js";
 
 const subject = ["lakeshift", ...process.argv.slice(2, 3)].join(" ");
 
+let hasFailed = false;
+
+/** Node reports the error of a CommonJS module that fails to load twice, and `--json` prints one object. */
 function fail(error: unknown): void {
-  const problem = problemOf(error, subject);
-  printFailure({ ...problem, reason: redact(problem.reason) }, process.argv.includes("--json"));
+  if (hasFailed) return;
+  hasFailed = true;
+  printFailure(safeProblem(error, subject), process.argv.includes("--json"));
 }
 
 // The work goes on when nobody reads its output, as after `| head` or when a log collector has gone.

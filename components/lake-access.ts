@@ -10,11 +10,11 @@ import {
   runtime,
 } from "@pulumi/pulumi";
 import { describeProblem } from "../core/base/errors.js";
+import { safeProblem } from "../core/base/references.js";
 import { trustPolicy } from "../core/catalogs/access.js";
 import { locationUrl } from "../core/catalogs/unity/tables.js";
 import { loadManifests } from "../core/project/manifest/load.js";
 import { type ResolvedAccess, resolveAccess } from "../core/project/resolve-access.js";
-import { safeProblem } from "../providers/common/journal.js";
 import { programConnections } from "../providers/common/resource.js";
 import { loadPeers, type Peers } from "./lake-access-peers.js";
 

@@ -1,8 +1,10 @@
 // What stored state loads, as `lakeshift/provider`. Old state runs this code, so the name and its exports stay for good.
+import "./engine-watch.js";
 import { describeProblem, LakeshiftError } from "../core/base/errors.js";
 import { projectRoot } from "../core/base/project-root.js";
+import { safeProblem } from "../core/base/references.js";
 import { Connections } from "../core/catalogs/connections.js";
-import { isJournalled, record, safeProblem } from "./common/journal.js";
+import { isJournalled, record } from "./common/journal.js";
 import type { Envelope, Inputs } from "./common/kind.js";
 import type { Review } from "./common/review.js";
 import { assertReviewed, PLAN_VARIABLE, type ReviewedPlan, readReviewedPlan } from "./common/reviewed-plan.js";
@@ -68,13 +70,33 @@ async function remove(_id: string, olds: Envelope): Promise<void> {
 
 export { remove as delete };
 
-function apply(news: Inputs, olds: Envelope | undefined): Promise<Envelope> {
-  return reporting(news, async () => {
+async function apply(news: Inputs, olds: Envelope | undefined): Promise<Envelope> {
+  let approved: Review | undefined;
+  try {
     if (news.problem) throw new LakeshiftError(news.problem);
-    const { outputs, review } = await (await kindOf(news)).apply(news, olds, { connections, approve });
+    const context = {
+      connections,
+      approve: (review: Review) => {
+        approve(review);
+        approved = review;
+      },
+    };
+    const { outputs, review } = await (await kindOf(news)).apply(news, olds, context);
     record({ type: "done", review });
     return storable(outputs);
-  });
+  } catch (error) {
+    const failure = failed(news, error);
+    const made = approved && (await partialOutputs(news, olds, approved));
+    if (!made) throw failure;
+    // Given these, Pulumi stores a resource that failed. The next `up` updates it, and a delete finds it.
+    const properties = { ...storable(made), __provider: (news as { __provider?: string }).__provider };
+    throw Object.assign(failure, { id: news.manager.resource, properties, reasons: [failure.message] });
+  }
+}
+
+async function partialOutputs(news: Inputs, olds: Envelope | undefined, approved: Review) {
+  // The first failure is the one to report. What cannot be seen now is found later by its tag.
+  return (await kindOf(news)).partial?.(news, olds, approved, connections).catch(() => undefined);
 }
 
 function approve(review: Review): void {

@@ -5,8 +5,8 @@ import type { EngineEvent, StepEventMetadata } from "@pulumi/pulumi/automation/i
 import type { Problem } from "../../core/base/errors.js";
 import type { OnProgress } from "../../core/base/progress.js";
 import type { SkippedTable } from "../../core/sources/types.js";
-import { JOURNAL_VARIABLE, type JournalEntry } from "../../providers/common/journal.js";
-import type { Envelope, Inputs } from "../../providers/common/kind.js";
+import { type JournalEntry, journalChannel } from "../../providers/common/journal.js";
+import type { Candidate, Envelope, Inputs } from "../../providers/common/kind.js";
 import { TYPE_PREFIX } from "../../providers/common/resource.js";
 import type { Review } from "../../providers/common/review.js";
 import { keyOf } from "../../providers/common/reviewed-plan.js";
@@ -30,28 +30,48 @@ export class Observer {
   /** The changes to resources that are not lakeshift's. */
   readonly others = new Map<string, StepEventMetadata>();
   readonly skipped = new Map<string, SkippedTable>();
-  /** Errors that the journal does not hold. */
-  readonly diagnostics: string[] = [];
+  readonly candidates: Candidate[] = [];
   stopped?: Problem;
 
-  private readonly folder = mkdtempSync(join(tmpdir(), "lakeshift-run-"));
-  private readonly journal: number;
-  private readonly timer = setInterval(() => this.readJournal(), 200);
+  private readonly errors: { urn?: string; message: string }[] = [];
+  private readonly failed = new Set<string>();
   private unread = Buffer.alloc(0);
   private planned = 0;
   private applied = 0;
 
-  constructor(private readonly onProgress: OnProgress) {
-    const file = join(this.folder, "journal.jsonl");
-    this.journal = openSync(file, "w+");
-    process.env[JOURNAL_VARIABLE] = file;
+  constructor(private readonly onProgress: OnProgress) {}
+
+  /** Follows the work, which must give the provider's process the name of the journal's file. */
+  async follow(work: (journalFile: string) => Promise<unknown>): Promise<void> {
+    const folder = mkdtempSync(join(tmpdir(), "lakeshift-run-"));
+    const removeFolder = () => rmSync(folder, { recursive: true, force: true });
+    const file = join(folder, "journal.jsonl");
+    const journal = openSync(file, "w+");
+    const timer = setInterval(() => this.readJournal(journal), 200);
+    const listener = (entry: unknown) => this.note(entry as JournalEntry);
+    journalChannel.subscribe(listener);
+    process.once("exit", removeFolder);
+    try {
+      await work(file);
+    } finally {
+      process.off("exit", removeFolder);
+      journalChannel.unsubscribe(listener);
+      clearInterval(timer);
+      removeFolder();
+      this.readJournal(journal);
+      closeSync(journal);
+    }
+  }
+
+  /** The engine's errors that the journal does not explain. */
+  get diagnostics(): string[] {
+    const isExplained = (urn = "") => urn.includes(TYPE_PREFIX) && this.failed.has(urn.split("::").slice(3).join("::"));
+    return this.errors.filter(({ urn }) => !isExplained(urn)).map(({ message }) => message.trim());
   }
 
   readonly onEvent = ({ resourcePreEvent, diagnosticEvent }: EngineEvent): void => {
-    if (diagnosticEvent?.severity === "error") {
-      const { message, urn = "" } = diagnosticEvent;
-      const echoed = urn.includes(TYPE_PREFIX) && /\[[A-Z0-9_]+\]\n/.test(message);
-      if (!echoed && !/^(update|preview) failed\s*$/.test(message)) this.diagnostics.push(message.trim());
+    if (diagnosticEvent?.severity === "error" && !/^(update|preview) failed\s*$/.test(diagnosticEvent.message)) {
+      this.errors.push(diagnosticEvent);
     }
     const step = resourcePreEvent?.metadata;
     if (!step || isBookkeeping(step.type)) return;
@@ -64,14 +84,6 @@ export class Observer {
     Object.assign(this.at(kind, manager.resource), { op: step.op, olds });
   };
 
-  close(): void {
-    clearInterval(this.timer);
-    this.readJournal();
-    delete process.env[JOURNAL_VARIABLE];
-    closeSync(this.journal);
-    rmSync(this.folder, { recursive: true, force: true });
-  }
-
   private at(kind: string, name: string): Observed {
     const key = keyOf({ kind, name });
     const observed = this.resources.get(key) ?? {};
@@ -80,8 +92,8 @@ export class Observer {
   }
 
   /** A read from a descriptor goes on from where the last one ended. */
-  private readJournal(): void {
-    const bytes = Buffer.concat([this.unread, readFileSync(this.journal)]);
+  private readJournal(journal: number): void {
+    const bytes = Buffer.concat([this.unread, readFileSync(journal)]);
     const end = bytes.lastIndexOf("\n") + 1;
     this.unread = bytes.subarray(end);
     for (const line of bytes.toString("utf8", 0, end).split("\n")) if (line) this.note(JSON.parse(line));
@@ -102,9 +114,13 @@ export class Observer {
       case "failed":
         // The program's own account of a problem lists every file; the one that went through Pulumi is cut.
         this.at(entry.kind, entry.name).problem ??= entry.problem;
+        this.failed.add(entry.name);
         break;
       case "read":
         this.at(entry.kind, entry.name).drift = entry.drift;
+        break;
+      case "candidate":
+        this.candidates.push(entry.candidate);
         break;
       case "skipped":
         this.skipped.set(entry.table.id, entry.table);

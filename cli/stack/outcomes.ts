@@ -1,7 +1,8 @@
 import type { StepEventMetadata } from "@pulumi/pulumi/automation/index.js";
 import pLimit from "p-limit";
+import { LakeshiftError } from "../../core/base/errors.js";
+import { safeProblem } from "../../core/base/references.js";
 import type { Connections } from "../../core/catalogs/connections.js";
-import { safeProblem } from "../../providers/common/journal.js";
 import type { Envelope } from "../../providers/common/kind.js";
 import type { Review } from "../../providers/common/review.js";
 import { kindOf } from "../../providers/kinds.js";
@@ -26,7 +27,7 @@ async function reportResource(observed: Observed, run: Run, connections: Connect
   const { op, olds, news, plan, done, problem, drift = [] } = observed;
   const resource = (news ?? olds) as Envelope;
   const change = changeOf(op ?? (news?.pending ? "update" : "same"));
-  const reported = { ...blank(resource.kind, resource.manager.resource), change, drift, problem };
+  const reported = { ...blankReview(resource.kind, resource.manager.resource), change, drift, problem };
   try {
     const kind = await kindOf(resource);
     reported.title = kind.titleOf(resource);
@@ -36,6 +37,7 @@ async function reportResource(observed: Observed, run: Run, connections: Connect
       const reason = "the run ended before this was done";
       return { ...reported, problem: { code: "NOT_RUN", subject: reported.title, reason, next: "Run again." } };
     }
+    if (!news && !problem && (change === "create" || change === "update")) throw olderCopy(reported.title);
     if (news && !problem) Object.assign(reported, kind.review(news, olds, plan));
     else if (olds && !problem && change === "delete")
       Object.assign(reported, await kind.remove(olds, connections, true));
@@ -48,11 +50,22 @@ async function reportResource(observed: Observed, run: Run, connections: Connect
   }
 }
 
+/** An older copy records its plans where this command does not look, and a plan that is not shown has no risks. */
+function olderCopy(subject: string): LakeshiftError {
+  const reason = "the program gave no plan for this, as it loads an older lakeshift than this command's";
+  return new LakeshiftError({
+    code: "PROJECT_INVALID",
+    subject,
+    reason,
+    next: "Upgrade the project's, or run that one with npx lakeshift.",
+  });
+}
+
 function reportOther({ op, type, urn }: StepEventMetadata): ReportedResource {
   const destroys = /delete|replace/.test(op);
   const summary = `${op.includes("replace") ? "replace" : op} ${type}`;
   return {
-    ...blank("other resource", urn),
+    ...blankReview("other resource", urn),
     title: urn.split("::").slice(3).join("::"),
     summary,
     risks: destroys ? [{ kind: "deletion", message: summary }] : [],
@@ -66,6 +79,6 @@ function changeOf(op: string): ReportedResource["change"] {
   return op === "same" || op === "refresh" ? "none" : "update";
 }
 
-function blank(kind: string, name: string): Review {
+export function blankReview(kind: string, name: string): Review {
   return { kind, name, title: name, summary: "", routine: false, risks: [], warnings: [], fingerprint: "" };
 }

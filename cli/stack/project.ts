@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { LakeshiftError, messageOf } from "../../core/base/errors.js";
+import { isLakeshiftError, LakeshiftError, messageOf } from "../../core/base/errors.js";
 import { findProjectFile } from "../../core/base/project-root.js";
 import { decodeText } from "../../core/base/text.js";
 import { parseYaml } from "../../core/project/manifest/document.js";
@@ -53,7 +53,7 @@ export async function runProgram({ main }: Project): Promise<Record<string, unkn
     const exported = "default" in loaded && Object.keys(loaded).length === 1 ? loaded.default : loaded;
     return typeof exported === "function" ? await exported() : { ...exported };
   } catch (error) {
-    if (error instanceof LakeshiftError) throw error;
+    if (isLakeshiftError(error)) throw error;
     const next =
       error instanceof SyntaxError ? 'Correct it, and see that package.json has "type": "module".' : "Correct it.";
     throw new LakeshiftError({

@@ -42,6 +42,8 @@ export async function runAndPublish(options: PublishOptions): Promise<Report> {
       printFailure(error.problem, false);
     });
   }
+  // A program that a signal cut short may still be planning.
+  if (report.error?.code === "NOT_RUN") stdout.write("", () => process.stderr.write("", () => process.exit()));
   return report;
 }
 

@@ -1,15 +1,19 @@
 import { resolve } from "node:path";
 import { getProject, runtime } from "@pulumi/pulumi";
-import type { Stack } from "@pulumi/pulumi/automation/index.js";
+import type { EngineEvent, Stack } from "@pulumi/pulumi/automation/index.js";
 import { LakeshiftError, type Problem } from "../../core/base/errors.js";
 import type { OnProgress } from "../../core/base/progress.js";
+import { safeProblem } from "../../core/base/references.js";
 import { Connections } from "../../core/catalogs/connections.js";
-import { record, safeProblem } from "../../providers/common/journal.js";
-import { PLAN_VARIABLE, readReviewedPlan } from "../../providers/common/reviewed-plan.js";
+import { JOURNAL_VARIABLE, record } from "../../providers/common/journal.js";
+import { PLAN_VARIABLE, type ReviewedPlan, readReviewedPlan } from "../../providers/common/reviewed-plan.js";
 import { makeReport, type Report } from "../report/report.js";
+import { findEngine } from "./engine.js";
+import { removeLeftovers, type Search, searchForLeftovers } from "./leftovers.js";
 import { Observer } from "./observer.js";
 import { type Run, reportResources } from "./outcomes.js";
 import { defaultStack, type Project, readProject, runProgram } from "./project.js";
+import { stoppingGently } from "./signals.js";
 import { despiteDeadLock, engineFailure, openStack, skipCheckpointsIfSafe } from "./workspace.js";
 
 /** Pulumi's default follows the number of cores, but these resources mostly wait for the network. */
@@ -25,92 +29,105 @@ export interface RunOptions extends Run {
 
 /** Runs one command on the stack. Every failure ends up in the report. */
 export async function runStack(options: RunOptions, onProgress: OnProgress): Promise<Report> {
+  const { command, dryRun } = options;
   const observer = new Observer(onProgress);
   let label = options.stack ?? "";
   let root = options.cwd;
   let config: Record<string, string> = {};
   let error: Problem | undefined;
+  let plan: ReviewedPlan | undefined;
+  let search: Search | undefined;
   try {
     const project = readProject(options.cwd);
     const name = options.stack ?? defaultStack(project);
     label = `${project.name}/${name.split("/").at(-1)}`;
     root = project.root;
-    if (options.plan) usePlan(resolve(options.plan), label);
+    const planFile = options.plan && resolve(options.plan);
+    if (planFile) plan = readPlanFor(planFile, label);
     process.chdir(root);
+    const engine = await findEngine((line) => process.stderr.write(`${line}\n`));
 
-    const stack = await openStack(project, name, () => {
-      config = byShortKey(runtime.allConfig(), getProject());
-      return runProgram(project).catch((failure) => {
-        record({ type: "stopped", problem: safeProblem(failure, project.main) });
-        throw failure;
+    await stoppingGently(async (stopping) => {
+      const stack = await openStack(project, name, engine, () => {
+        config = byShortKey(runtime.allConfig(), getProject());
+        return runProgram(project).catch((failure) => {
+          record({ type: "stopped", problem: safeProblem(failure, project.main) });
+          throw failure;
+        });
       });
+      if (planFile) stack.workspace.envVars[PLAN_VARIABLE] = planFile;
+      if (options.unlock) await stack.cancel();
+      const failure = await operate(stack, project, options, observer, stopping).catch((thrown: unknown) => thrown);
+      if (command === "destroy") {
+        const preview = { command: "preview", dryRun: true } as const;
+        search = await searchForLeftovers(label, (searcher) => operate(stack, project, preview, searcher, stopping));
+        if (dryRun || search.candidates.length > 0) {
+          const values = Object.entries(await stack.getAllConfig()).map(([key, { value }]) => [key, value]);
+          config = byShortKey(Object.fromEntries(values), project.name);
+        }
+      }
+      if (stopping.aborted) {
+        const next = "Run again. Whatever was done so far is kept.";
+        throw new LakeshiftError({ code: "NOT_RUN", subject: label, reason: "a signal stopped the run", next });
+      }
+      if (failure) throw failure;
     });
-    if (options.command === "destroy" && options.dryRun) {
-      const values = Object.entries(await stack.getAllConfig()).map(([key, { value }]) => [key, value]);
-      config = byShortKey(Object.fromEntries(values), project.name);
-    }
-    await operate(stack, project, options, observer);
   } catch (failure) {
     error = safeProblem(engineFailure(failure, label, observer.diagnostics), label);
-  } finally {
-    observer.close();
   }
 
   const connections = new Connections(root, { env: process.env, config: (key) => config[key] });
   const resources = await reportResources(observer, options, connections);
-  const explained = resources.some(({ problem }) => problem && problem.code !== "NOT_RUN") && !options.dryRun;
+  const explained = resources.some(({ problem }) => problem && problem.code !== "NOT_RUN") && !dryRun;
   if (error?.code === "ENGINE_FAILED" && explained && observer.diagnostics.length === 0) error = undefined;
-  const { command, dryRun } = options;
+  error = observer.stopped ?? error;
   const skipped = [...observer.skipped.values()].map(({ id, reason }) => ({ id, reason }));
-  return makeReport({ command, dryRun, stack: label, error: observer.stopped ?? error, resources, skipped });
+  // Only a run that came to every resource proves that none holds a table.
+  if (!error) {
+    const leftovers = await removeLeftovers(search ?? observer, observer, { dryRun, plan }, connections);
+    resources.push(...leftovers.resources);
+    skipped.push(...leftovers.skipped);
+  }
+  return makeReport({ command, dryRun, stack: label, error, resources, skipped });
 }
 
-async function operate(stack: Stack, project: Project, options: RunOptions, { onEvent }: Observer): Promise<void> {
-  if (options.unlock) await stack.cancel();
+async function operate(stack: Stack, project: Project, run: Run, observer: Observer, stopping: AbortSignal) {
   // A preview saves nothing, yet the engine would serialize the whole state for each change.
-  if (options.dryRun) stack.workspace.envVars.PULUMI_SKIP_CHECKPOINTS = "true";
+  if (run.dryRun) stack.workspace.envVars.PULUMI_SKIP_CHECKPOINTS = "true";
   else await skipCheckpointsIfSafe(stack, project);
-  await stoppingGently((signal) => {
-    const shared = { onEvent, signal, parallel: RESOURCES_AT_ONCE, color: "never" as const };
-    const operations = {
-      preview: () => stack.preview(shared),
-      up: () => stack.up({ ...shared, continueOnError: true }),
-      refresh: () => stack.refresh(shared),
-      destroy: () =>
-        options.dryRun ? stack.previewDestroy(shared) : stack.destroy({ ...shared, continueOnError: true }),
-    };
-    return despiteDeadLock<unknown>(stack, operations[options.command]);
+
+  // Until its first event, a signal would kill the engine with its lock held.
+  const cancel = new AbortController();
+  let started = false;
+  const passOn = () => started && stopping.aborted && cancel.abort();
+  stopping.addEventListener("abort", passOn);
+  const onEvent = (event: EngineEvent) => {
+    started = true;
+    passOn();
+    observer.onEvent(event);
+  };
+  const shared = { onEvent, signal: cancel.signal, parallel: RESOURCES_AT_ONCE, color: "never" as const };
+  const operations = {
+    preview: () => stack.preview(shared),
+    up: () => stack.up({ ...shared, continueOnError: true }),
+    refresh: () => stack.refresh(shared),
+    destroy: () => (run.dryRun ? stack.previewDestroy(shared) : stack.destroy({ ...shared, continueOnError: true })),
+  };
+  await observer.follow(async (journalFile) => {
+    stack.workspace.envVars[JOURNAL_VARIABLE] = journalFile;
+    if (!stopping.aborted) await despiteDeadLock<unknown>(stack, operations[run.command]);
   });
 }
 
-/** Stays alive through a first signal, so that the engine can save its state and release its lock. */
-async function stoppingGently(work: (signal: AbortSignal) => Promise<unknown>): Promise<void> {
-  const controller = new AbortController();
-  const stop = (signal: NodeJS.Signals) => {
-    process.stderr.write("Stopping once the steps in progress are done. Interrupt again to stop now.\n");
-    // A terminal sends its interrupt to the engine too, and a second one would make that quit at once.
-    if (signal !== "SIGINT" || !process.stdin.isTTY) controller.abort();
-  };
-  process.once("SIGINT", stop).once("SIGTERM", stop);
-  try {
-    await work(controller.signal);
-  } finally {
-    process.off("SIGINT", stop).off("SIGTERM", stop);
-  }
-}
-
-function usePlan(file: string, stack: string): void {
-  const planned = readReviewedPlan(file).stack;
-  if (planned !== stack) {
-    const reason = `this plan was made for ${planned}, not for ${stack}`;
-    throw new LakeshiftError({
-      code: "PLAN_INVALID",
-      subject: file,
-      reason,
-      next: "Preview this stack, and use that plan.",
-    });
-  }
-  process.env[PLAN_VARIABLE] = file;
+function readPlanFor(file: string, stack: string): ReviewedPlan {
+  const plan = readReviewedPlan(file);
+  if (plan.stack === stack) return plan;
+  throw new LakeshiftError({
+    code: "PLAN_INVALID",
+    subject: file,
+    reason: `this plan was made for ${plan.stack}, not for ${stack}`,
+    next: "Preview this stack, and use that plan.",
+  });
 }
 
 function byShortKey(config: Record<string, string>, project: string): Record<string, string> {

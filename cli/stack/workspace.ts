@@ -3,16 +3,17 @@ import { createRequire } from "node:module";
 import { hostname } from "node:os";
 import { delimiter, resolve } from "node:path";
 import { LocalWorkspace, type PulumiFn, Stack } from "@pulumi/pulumi/automation/index.js";
-import { LakeshiftError, messageOf } from "../../core/base/errors.js";
+import { knownProblemOf, LakeshiftError, messageOf } from "../../core/base/errors.js";
 import { isRunning } from "../../core/base/processes.js";
 import { TYPE_PREFIX } from "../../providers/common/resource.js";
-import { findEngine } from "./engine.js";
+import { engineCommand } from "./engine-process.js";
 import { makesOnlyAdoptingResources, type Project } from "./project.js";
 
-/** Selects the stack, and creates it if it is missing. */
-export async function openStack(project: Project, name: string, program: PulumiFn): Promise<Stack> {
+/** Selects the stack, and creates it if it is missing. `engine` is what `findEngine` gave. */
+export async function openStack(project: Project, name: string, engine: string[], program: PulumiFn): Promise<Stack> {
   const { env } = process;
-  env.PATH = [...(await findEngine((line) => process.stderr.write(`${line}\n`))), env.PATH].join(delimiter);
+  const pulumiCommand = await engineCommand([...engine, env.PATH].join(delimiter));
+  const engineWatch = new URL("../../providers/engine-watch.js", import.meta.url);
   const folder = /^file:\/\/([^~?][^?]*)/.exec(project.backend ?? "")?.[1];
   if (folder) mkdirSync(resolve(project.root, folder), { recursive: true });
   const sdk = createRequire(import.meta.url).resolve("@pulumi/pulumi/package.json");
@@ -20,13 +21,16 @@ export async function openStack(project: Project, name: string, program: PulumiF
     PULUMI_SKIP_UPDATE_CHECK: "true",
     PULUMI_PARALLEL_DIFF: "true",
     // The provider has thousands of requests in flight, whose garbage outlives a young generation of the default size.
-    NODE_OPTIONS: `--max-semi-space-size=64 ${env.NODE_OPTIONS ?? ""}`,
+    NODE_OPTIONS: `--max-semi-space-size=64 --import=${engineWatch} ${env.NODE_OPTIONS ?? ""}`,
     // The launcher looks for the SDK from the project, where pnpm shows direct dependencies only.
     NODE_PATH: [env.NODE_PATH, resolve(sdk, "../../..")].filter(Boolean).join(delimiter),
     // lakeshift stores no secret, so a stack that has none of its own needs no passphrase.
     ...(!env.PULUMI_CONFIG_PASSPHRASE_FILE && { PULUMI_CONFIG_PASSPHRASE: env.PULUMI_CONFIG_PASSPHRASE ?? "" }),
   };
-  return Stack.createOrSelect(name, await LocalWorkspace.create({ workDir: project.root, program, envVars }));
+  return Stack.createOrSelect(
+    name,
+    await LocalWorkspace.create({ workDir: project.root, program, envVars, pulumiCommand }),
+  );
 }
 
 /**
@@ -62,7 +66,8 @@ export async function despiteDeadLock<T>(stack: Stack, work: () => Promise<T>): 
 
 /** Explains a failure of the engine from the errors that it reported, or else from what it printed. */
 export function engineFailure(error: unknown, stack: string, diagnostics: readonly string[]): LakeshiftError {
-  if (error instanceof LakeshiftError) return error;
+  const known = knownProblemOf(error, stack);
+  if (known) return new LakeshiftError(known);
   const printed = messageOf(error);
   const said =
     /^error: [\s\S]*?(?=\n\s*\n|\n err\?|$(?![\s\S]))/m.exec(printed)?.[0].slice("error: ".length) ?? printed;

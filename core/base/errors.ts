@@ -52,6 +52,11 @@ export function formatTooNew(subject: string, what: string, format: unknown): La
   });
 }
 
+/** Unlike `instanceof`, it also knows the errors of another copy of lakeshift, which a user's program may load. */
+export function isLakeshiftError(error: unknown): error is LakeshiftError {
+  return error instanceof Error && "problem" in error && error.name === "LakeshiftError";
+}
+
 export function hasCode(error: unknown, code: string): error is LakeshiftError {
   return error instanceof LakeshiftError && error.code === code;
 }
@@ -80,13 +85,12 @@ export function problemOf(error: unknown, subject: string): Problem {
 
 /** Undefined for an error that is neither meant for the user nor the operating system's. */
 export function knownProblemOf(error: unknown, subject: string): Problem | undefined {
-  // The user's program may have loaded another copy of this class.
-  if (error instanceof Error && error.name === "LakeshiftError") return (error as LakeshiftError).problem;
+  if (isLakeshiftError(error)) return error.problem;
   const { code, syscall, path } = (error ?? {}) as NodeJS.ErrnoException;
   if (typeof code !== "string" || syscall === undefined || syscall.startsWith("spawn")) return undefined;
   const reason = messageOf(error);
   const isFull = ["ENOSPC", "EDQUOT", "EFBIG"].includes(code);
-  if (syscall === "mkdtemp" && path !== undefined && dirname(resolve(path)) === resolve(tmpdir())) {
+  if (path !== undefined && resolve(syscall === "mkdtemp" ? dirname(path) : path) === resolve(tmpdir())) {
     const next = "Point TMPDIR at a folder that exists, can be written and has room.";
     return {
       code: "TEMP_FOLDER_FAILED",

@@ -1,4 +1,4 @@
-import { LakeshiftError } from "./errors.js";
+import { LakeshiftError, type Problem, problemOf } from "./errors.js";
 
 /** Where `${env:NAME}` and `${config:key}` get their values. */
 export interface Variables {
@@ -97,4 +97,12 @@ function lookUp(source: string, name: string, variables: Variables, subject: str
     reason: `the ${source === "env" ? "environment variable" : "config value"} ${name} is not set, or is empty`,
     next: source === "env" ? `Set ${name}.` : `Add ${name} to the stack's config, with \`pulumi config set\`.`,
   });
+}
+
+/** The error as data that may be stored and shown. */
+export function safeProblem(error: unknown, subject: string): Problem {
+  const masked = JSON.stringify(problemOf(error, subject), (_, value) =>
+    typeof value === "string" ? redact(value) : value,
+  );
+  return JSON.parse(masked);
 }

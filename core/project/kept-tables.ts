@@ -3,6 +3,8 @@ import { type LakeshiftError, problemOf } from "../base/errors.js";
 import { isInside } from "../base/location.js";
 import type { Connections } from "../catalogs/connections.js";
 import { splitTableName } from "../catalogs/names.js";
+import type { CatalogSetting } from "../catalogs/schema.js";
+import type { Catalog } from "../catalogs/types.js";
 import { tableStatus } from "../delta/status.js";
 import { listManagedEntries, type ManagedEntry } from "../registry/register.js";
 import type { SkippedTable } from "../sources/types.js";
@@ -20,21 +22,27 @@ export interface Discovered {
   missing?: LakeshiftError;
 }
 
+/** An entry with the stack's tag, and the setting that leads to its catalog. */
+export type StackEntry = ManagedEntry & { catalog?: CatalogSetting };
+
 /** What the catalogs say that the stack holds. A program cannot read Pulumi's state, and that may be lost. */
 export async function listManaged(
   entries: readonly Entry<TableEntry>[],
   stack: string,
   connections: Connections,
-): Promise<ManagedEntry[]> {
-  const scopes = new Map<ReturnType<Connections["catalog"]>, string[]>();
+): Promise<StackEntry[]> {
+  const scopes = new Map<Catalog, { setting?: CatalogSetting; names: string[] }>();
   for (const { value, catalog: setting } of entries) {
     const { catalog, schema } = splitTableName(value.to);
     const opened = connections.catalog(setting);
     // A table whose source is gone must be found even if `to` has just moved to another schema.
     const scope = value.cutover && !value.from.location ? catalog : `${catalog}.${schema}`;
-    scopes.set(opened, [...new Set([...(scopes.get(opened) ?? []), scope])]);
+    scopes.set(opened, { setting, names: [...new Set([...(scopes.get(opened)?.names ?? []), scope])] });
   }
-  return (await Promise.all([...scopes].map(([catalog, names]) => listManagedEntries(catalog, stack, names)))).flat();
+  const listings = [...scopes].map(async ([opened, { setting, names }]) =>
+    (await listManagedEntries(opened, stack, names)).map((entry) => ({ ...entry, catalog: setting })),
+  );
+  return (await Promise.all(listings)).flat();
 }
 
 /** The discovered tables, and those that Delta writers now depend on although discovery no longer yields them. */
@@ -111,7 +119,7 @@ export function refuseTakenNames(tables: readonly ResolvedTable[], managed: read
 }
 
 /** The manifest entry that the table came from, if that is still there. */
-function declaringEntryOf(registered: ManagedEntry, discovered: readonly Discovered[]): Discovered | undefined {
+export function declaringEntryOf(registered: ManagedEntry, discovered: readonly Discovered[]): Discovered | undefined {
   const { resource } = registered.manager;
   const named = discovered.find(
     ({ entry, tables }) => entry.value.id === resource || tables.some((table) => table.resource === resource),

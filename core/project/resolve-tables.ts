@@ -4,8 +4,16 @@ import { nameOf } from "../base/location.js";
 import type { Connections } from "../catalogs/connections.js";
 import type { SkippedTable } from "../sources/types.js";
 import { checkConflicts } from "../sync/overlaps.js";
-import { isFullName, type ResolvedTable, resolveTable } from "./declared-table.js";
-import { type Discovered, keepTables, listManaged, notePreviousNames, refuseTakenNames } from "./kept-tables.js";
+import { type DeclaredTable, isFullName, type ResolvedTable, resolveTable } from "./declared-table.js";
+import {
+  type Discovered,
+  declaringEntryOf,
+  keepTables,
+  listManaged,
+  notePreviousNames,
+  refuseTakenNames,
+  type StackEntry,
+} from "./kept-tables.js";
 import { invalid } from "./manifest/document.js";
 import { type Entry, entriesOf, type LoadedManifest } from "./manifest/load.js";
 import type { TableEntry } from "./manifest/table-schema.js";
@@ -14,12 +22,20 @@ import { discoverSources } from "./sources.js";
 
 const DISCOVERIES_AT_ONCE = 8;
 
+/** A table that carries the stack's tag, or may. Only Pulumi's state can tell whether a resource holds it. */
+export interface TaggedTable {
+  resource: string;
+  table: DeclaredTable;
+  /** False when no manifest entry covers it. */
+  declared: boolean;
+}
+
 /** Every table that the stack should hold. It throws rather than leave one out, since Pulumi would delete that. */
 export async function resolveTables(
   manifests: readonly LoadedManifest[],
   stack: string,
   connections: Connections,
-): Promise<{ tables: ResolvedTable[]; skipped: SkippedTable[] }> {
+): Promise<{ tables: ResolvedTable[]; skipped: SkippedTable[]; undeclared: TaggedTable[] }> {
   const entries = entriesOf(manifests, "tables");
   const removals = new Set(manifests.flatMap(({ value }) => value.remove ?? []).map((name) => name.toLowerCase()));
   const isRemoved = (...names: string[]) => names.some((name) => removals.has(name.toLowerCase()));
@@ -45,7 +61,48 @@ export async function resolveTables(
   refuseTakenNames(tables, staying);
 
   const sources = new Set(tables.map(({ declared }) => declared.source));
-  return { tables, skipped: discovered.flatMap(({ skipped }) => skipped).filter(({ id }) => !sources.has(id)) };
+  const locations = new Set(located.map(({ declared }) => declared.location));
+  return {
+    tables,
+    skipped: discovered.flatMap(({ skipped }) => skipped).filter(({ id }) => !sources.has(id)),
+    undeclared: managed
+      .filter(({ location }) => !locations.has(location))
+      .map((entry) => ({ ...taggedTable(entry, declaringEntryOf(entry, discovered)), declared: false })),
+  };
+}
+
+/** For `destroy`: the stack's entries in the manifests' target schemas, and the declared tables whose log alone would go. */
+export async function findTaggedTables(
+  manifests: readonly LoadedManifest[],
+  stack: string,
+  connections: Connections,
+): Promise<TaggedTable[]> {
+  const entries = entriesOf(manifests, "tables");
+  const managed = await listManaged(entries, stack, connections);
+  // With no entry left, a source matters only if its log is to be deleted.
+  const relevant = entries.filter(({ value }) => managed.length > 0 || value.onDestroy === "rollback");
+  const discovered = await pLimit(DISCOVERIES_AT_ONCE).map(relevant, (entry) => discover(entry, connections));
+  const byLocation = new Map(discovered.flatMap((it) => it.tables.map((table) => [table.declared.location, it])));
+  const registered = new Set(managed.map(({ location }) => location));
+  const unregistered = discovered
+    .flatMap(({ tables }) => tables)
+    .filter(({ declared }) => declared.onDestroy === "rollback" && declared.location !== "")
+    .filter(({ declared }) => !registered.has(declared.location));
+  return [
+    ...managed.map((entry) =>
+      taggedTable(entry, byLocation.get(entry.location) ?? declaringEntryOf(entry, discovered)),
+    ),
+    ...unregistered.map(({ resource, declared }) => ({ resource, table: declared, declared: true })),
+  ];
+}
+
+function taggedTable(
+  { name, location, manager, source, catalog }: StackEntry,
+  by: Discovered | undefined,
+): TaggedTable {
+  const { onDestroy = "unregister", retentionHours } = by?.entry.value ?? {};
+  const table = { source: source ?? location, location, to: name, catalog, settings: {}, onDestroy, retentionHours };
+  return { resource: manager.resource, table, declared: by !== undefined };
 }
 
 async function discover(entry: Entry<TableEntry>, connections: Connections): Promise<Discovered> {

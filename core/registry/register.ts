@@ -1,4 +1,4 @@
-import { hasCode, LakeshiftError } from "../base/errors.js";
+import { hasCode, LakeshiftError, problemOf } from "../base/errors.js";
 import { flatten, isEmpty, without } from "../catalogs/grants.js";
 import { LocationTakenError, normalizeTableName } from "../catalogs/names.js";
 import type { Catalog, CatalogEntry, Grants, RegistrationDrift, RegistrationPlan } from "../catalogs/types.js";
@@ -35,8 +35,23 @@ export async function planRegistration(
   return steps.plan;
 }
 
-/** Brings the entry in line, reads it back, and returns the plan that it carried out. The log must exist by now. */
+/**
+ * Brings the entry in line, reads it back, and returns the plan that it carried out. The log must exist by now.
+ * If it fails after it has made the entry, the error says so.
+ */
 export async function register(catalog: Catalog, wanted: WantedEntry, storage: Storage): Promise<RegistrationPlan> {
+  const made = { entry: false };
+  try {
+    return await registerWithRetries(catalog, wanted, storage, made);
+  } catch (error) {
+    if (!made.entry) throw error;
+    const problem = problemOf(error, wanted.name);
+    const reason = `${problem.reason}; the catalog entry ${normalizeTableName(wanted.name)} was made, and is not complete`;
+    throw new LakeshiftError({ ...problem, reason }, { cause: error });
+  }
+}
+
+async function registerWithRetries(catalog: Catalog, wanted: WantedEntry, storage: Storage, made: { entry: boolean }) {
   let first: RegistrationPlan | undefined;
   let { previousName } = wanted;
   for (let attempt = 1; ; attempt++) {
@@ -45,7 +60,7 @@ export async function register(catalog: Catalog, wanted: WantedEntry, storage: S
       first ??= steps.plan;
       if (steps.plan.action === "none") return first;
       await catalog.preflight?.(steps.table, mayCreate(steps));
-      await apply(catalog, steps, storage);
+      await apply(catalog, steps, storage, made);
       await readBack(catalog, wanted, storage);
       return first;
     } catch (error) {
@@ -63,10 +78,9 @@ export async function register(catalog: Catalog, wanted: WantedEntry, storage: S
 
 /** Drops the entry and says whether it did. One that has moved or has another manager is left alone. */
 export async function unregister(catalog: Catalog, registered: RegisteredEntry): Promise<boolean> {
-  const entry = await catalog.getTable(normalizeTableName(registered.name));
-  if (!entry || conflictWith(entry, registered) || !sameManager(managerOf(entry), registered.manager)) return false;
-  await catalog.dropTable(entry);
-  return true;
+  const entry = await ownEntry(catalog, registered);
+  if (entry) await catalog.dropTable(entry);
+  return entry !== undefined;
 }
 
 /** What others did to an entry since it was registered. Unlike a plan, it reports a conflict instead of throwing. */
@@ -84,6 +98,24 @@ export async function findEntryDrift(catalog: Catalog, registered: RegisteredEnt
   }
   const lost = isEmpty(grants) ? [] : flatten(without(grants, await catalog.getGrants(name)));
   return lost.map(([who, privilege]) => ({ kind: "grants", description: `${privilege} was revoked from ${who}` }));
+}
+
+/** Whether the entry is there, at its location and under its manager. */
+export async function isRegistered(catalog: Catalog, registered: RegisteredEntry): Promise<boolean> {
+  return (await ownEntry(catalog, registered)) !== undefined;
+}
+
+/** Whether the entry's tags name grants while it has none at all. That is how a run leaves it whose grants failed. */
+export async function isUnfinished(catalog: Catalog, registered: RegisteredEntry): Promise<boolean> {
+  const entry = await ownEntry(catalog, registered);
+  return entry !== undefined && !isEmpty(decodeTags(entry).grants) && isEmpty(await catalog.getGrants(entry.name));
+}
+
+async function ownEntry(catalog: Catalog, registered: RegisteredEntry): Promise<CatalogEntry | undefined> {
+  const entry = await catalog.getTable(normalizeTableName(registered.name));
+  return entry && !conflictWith(entry, registered) && sameManager(managerOf(entry), registered.manager)
+    ? entry
+    : undefined;
 }
 
 /** The stack's entries in the given scopes, each `catalog` or `catalog.schema`. */
@@ -109,7 +141,12 @@ function mayCreate({ plan, entry, table }: RegistrationSteps): boolean {
 }
 
 /** Revoking comes before the tags change and granting after, so at every moment the tags cover all of our grants. */
-async function apply(catalog: Catalog, steps: RegistrationSteps, storage: Storage): Promise<void> {
+async function apply(
+  catalog: Catalog,
+  steps: RegistrationSteps,
+  storage: Storage,
+  made: { entry: boolean },
+): Promise<void> {
   const { table, grants, owner, oldEntry } = steps;
   let { entry, held, backup } = steps;
   const remove = without(held, grants);
@@ -128,6 +165,7 @@ async function apply(catalog: Catalog, steps: RegistrationSteps, storage: Storag
   }
   if (!entry) await catalog.createTable({ ...table, properties: withoutLogSettings(table) });
   else if (steps.redefine) await catalog.updateTable(entry, table);
+  made.entry ||= steps.entry?.name !== table.name;
 
   const add = without(grants, held);
   if (!isEmpty(add)) await catalog.changeGrants(table.name, { add });

@@ -1,6 +1,8 @@
+import type { Resource } from "@pulumi/pulumi";
 import type { Problem } from "../../core/base/errors.js";
 import type { Connections } from "../../core/catalogs/connections.js";
 import type { Manager } from "../../core/delta/state.js";
+import type { LoadedManifest } from "../../core/project/manifest/load.js";
 import type { Review } from "./review.js";
 
 /** What the inputs and the stored outputs of every lakeshift resource hold. */
@@ -23,6 +25,22 @@ export interface Context {
   approve(review: Review): void;
 }
 
+/** Something that may carry the stack's tag although no resource holds it, as after a killed run or a lost state. */
+export interface Candidate<O extends Envelope = Envelope> {
+  /** What its resource would have stored. */
+  outputs: O;
+  /** False when the program no longer has it, so that its settings are the defaults. */
+  declared: boolean;
+}
+
+/** One list of the manifests, as `Migration` runs it. */
+export interface Section {
+  /** Finds what the list asks for, or throws. What it returns creates the resources. */
+  resolve(manifests: readonly LoadedManifest[], connections: Connections): Promise<(parent: Resource) => void>;
+  /** Records the candidates for `destroy`. A kind whose deletion changes nothing has none. */
+  search?(manifests: readonly LoadedManifest[], connections: Connections): Promise<void>;
+}
+
 /** The life cycle of one kind of resource. `entry.ts` does what all kinds share, and the report is made of reviews. */
 export interface Kind<I extends Inputs = Inputs, O extends Envelope = Envelope, Plan = unknown> {
   /** The version of the stored outputs that this code writes. It must read all older ones. */
@@ -35,6 +53,10 @@ export interface Kind<I extends Inputs = Inputs, O extends Envelope = Envelope, 
   review(news: I, olds: O | undefined, plan: Plan | undefined): Review;
   /** Creates or updates, and adopts whatever an earlier try left. */
   apply(news: I, olds: O | undefined, context: Context): Promise<{ outputs: O; review: Review }>;
+  /** After `apply` has failed half way: the outputs for what it made, if `remove` could not find that from `olds`. */
+  partial?(news: I, olds: O | undefined, approved: Review, connections: Connections): Promise<O | undefined>;
+  /** Whether a candidate that no resource holds is to be removed, or stays for the given reason. Undefined if it is not there. */
+  leftover?(candidate: Candidate<O>, connections: Connections): Promise<"remove" | { stays: string } | undefined>;
   /** What deleting the resource does, or with `dryRun` would do. */
   remove(olds: O, connections: Connections, dryRun: boolean): Promise<Review>;
   /** What was changed behind the stack's back, and the outputs as they are now. */

@@ -9,9 +9,10 @@ import {
 } from "@pulumi/pulumi";
 import { describeProblem } from "../../core/base/errors.js";
 import { projectRoot } from "../../core/base/project-root.js";
+import { safeProblem } from "../../core/base/references.js";
 import { Connections } from "../../core/catalogs/connections.js";
 import type { Manager } from "../../core/delta/state.js";
-import { isJournalled, record, safeProblem } from "./journal.js";
+import { isJournalled, record } from "./journal.js";
 import type { Inputs } from "./kind.js";
 
 /**

@@ -1,11 +1,13 @@
-import type { CustomResourceOptions, Output, Resource } from "@pulumi/pulumi";
+import type { CustomResourceOptions, Output } from "@pulumi/pulumi";
 import pLimit from "p-limit";
 import type { Written } from "../../core/base/references.js";
 import type { Connections } from "../../core/catalogs/connections.js";
 import { ingestionArgumentsSchema } from "../../core/ingest/settings/schema.js";
 import type { Ingestion as Settings } from "../../core/ingest/settings/settings.js";
 import { validateObject } from "../../core/project/manifest/validate.js";
+import { resolveIngestions } from "../../core/project/resolve-ingestions.js";
 import { record } from "../common/journal.js";
+import type { Section } from "../common/kind.js";
 import { LakeshiftResource, managerFor, programConnections, refusedInputs } from "../common/resource.js";
 import type { IngestionInputs, IngestionStatus } from "./lifecycle.js";
 
@@ -34,13 +36,18 @@ export class Ingestion extends LakeshiftResource {
   }
 }
 
-export function declareIngestions(all: readonly Settings[], connections: Connections, parent: Resource): void {
-  for (const settings of all) {
-    const args = { from: settings.from };
-    resolvedArgs.set(args, { settings, connections });
-    new Ingestion(settings.name, args, { parent });
-  }
-}
+export const section: Section = {
+  async resolve(manifests, connections) {
+    const all = resolveIngestions(manifests);
+    return (parent) => {
+      for (const settings of all) {
+        const args = { from: settings.from };
+        resolvedArgs.set(args, { settings, connections });
+        new Ingestion(settings.name, args, { parent });
+      }
+    };
+  },
+};
 
 async function planInputs(ingestion: Settings, connections: Connections): Promise<IngestionInputs> {
   // A stack without ingestions loads none of their code.

@@ -30,7 +30,7 @@ interface IngestionOutputs extends Envelope {
   status: IngestionStatus;
 }
 
-export const ingestionKind: Kind<IngestionInputs, IngestionOutputs, IngestionPlan> = {
+export const kind: Kind<IngestionInputs, IngestionOutputs, IngestionPlan> = {
   formatVersion: INGESTION_FORMAT.formatVersion,
   titleOf: ({ ingestion }) => tableTitle(ingestion),
   changedSettings,

@@ -184,7 +184,7 @@ async function apply(news: ProcedureInputs, olds: ProcedureOutputs | undefined, 
   return { outputs: { ...PROCEDURE_FORMAT, manager, procedure, modules, written: plan.wanted }, review: planned };
 }
 
-export const procedureKind: Kind<ProcedureInputs, ProcedureOutputs, Plan> = {
+export const kind: Kind<ProcedureInputs, ProcedureOutputs, Plan> = {
   formatVersion: PROCEDURE_FORMAT.formatVersion,
   titleOf: ({ procedure }) => procedure.from,
   changedSettings,

@@ -10,6 +10,7 @@ import { knownTables } from "../../core/project/known-tables.js";
 import { entriesOf, type LoadedManifest } from "../../core/project/manifest/load.js";
 import { validateObject } from "../../core/project/manifest/validate.js";
 import { isJournalled, record } from "../common/journal.js";
+import type { Section } from "../common/kind.js";
 import { LakeshiftResource, managerFor, programConnections, refusedInputs } from "../common/resource.js";
 import type { Declared, ProcedureInputs } from "./lifecycle.js";
 
@@ -56,8 +57,9 @@ function declaredOf(
   return { ...rest, from: portable(from), to: portable(to), ddl: ddl?.map(portable), catalog };
 }
 
-/** Checks the manifests' procedures. What it returns creates their resources. */
-export async function resolveProcedures(
+export const section: Section = { resolve: resolveProcedures };
+
+async function resolveProcedures(
   manifests: readonly LoadedManifest[],
   connections: Connections,
 ): Promise<(parent: Resource) => void> {

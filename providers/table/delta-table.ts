@@ -3,6 +3,7 @@ import pLimit from "p-limit";
 import type { z } from "zod";
 import { LakeshiftError } from "../../core/base/errors.js";
 import type { Written } from "../../core/base/references.js";
+import { safeProblem } from "../../core/base/references.js";
 import type { Connections } from "../../core/catalogs/connections.js";
 import { catalogSchema } from "../../core/catalogs/schema.js";
 import { formatHiveType } from "../../core/formats/hive/types.js";
@@ -10,11 +11,13 @@ import { type ResolvedTable, resolveTable } from "../../core/project/declared-ta
 import { invalid } from "../../core/project/manifest/document.js";
 import { tableSchema } from "../../core/project/manifest/table-schema.js";
 import { validateObject } from "../../core/project/manifest/validate.js";
+import { findTaggedTables, resolveTables, type TaggedTable } from "../../core/project/resolve-tables.js";
 import { discoverSources } from "../../core/project/sources.js";
 import { isEmptyPlan, planTable } from "../../core/sync/draft.js";
 import type { TablePlan } from "../../core/sync/plan.js";
-import { isJournalled, record, safeProblem } from "../common/journal.js";
-import { LakeshiftResource, managerFor, programConnections, refusedInputs } from "../common/resource.js";
+import { isJournalled, record, searchChannel } from "../common/journal.js";
+import type { Section } from "../common/kind.js";
+import { currentStack, LakeshiftResource, managerFor, programConnections, refusedInputs } from "../common/resource.js";
 import { convertOptions } from "./lifecycle.js";
 import { stepsOf } from "./review.js";
 import { TABLE_FORMAT, type TableInputs, type TableStatus } from "./state.js";
@@ -51,7 +54,27 @@ export class DeltaTable extends LakeshiftResource {
   }
 }
 
-export function declareTables(tables: readonly ResolvedTable[], connections: Connections, parent: Resource): void {
+export const section: Section = {
+  async resolve(manifests, connections) {
+    const { tables, skipped, undeclared } = await resolveTables(manifests, currentStack(), connections);
+    for (const table of skipped) {
+      record({ type: "skipped", table });
+      if (!isJournalled()) log.info(`${table.id} is skipped: ${table.reason}`);
+    }
+    for (const table of undeclared) recordCandidate(table);
+    return (parent) => declareTables(tables, connections, parent);
+  },
+  async search(manifests, connections) {
+    for (const table of await findTaggedTables(manifests, currentStack(), connections)) recordCandidate(table);
+  },
+};
+
+function recordCandidate({ resource, table, declared }: TaggedTable): void {
+  const outputs = { ...TABLE_FORMAT, manager: managerFor(resource), table };
+  record({ type: "candidate", candidate: { outputs, declared } });
+}
+
+function declareTables(tables: readonly ResolvedTable[], connections: Connections, parent: Resource): void {
   // A table with no catalog entry differs whatever its plan says, and `lakeshift up` shows the provider's plan.
   const planIsShown = runtime.isDryRun() || !isJournalled();
   let newTables = 0;
@@ -95,7 +118,9 @@ async function planInputs(
   const base = { ...TABLE_FORMAT, manager: managerFor(name), table: declared };
   try {
     if ("problem" in found) throw new LakeshiftError(found.problem);
-    if (unplanned) {
+    const isSearch = searchChannel.hasSubscribers;
+    if (isSearch) recordCandidate({ resource: name, table: declared, declared: true });
+    if (unplanned || isSearch) {
       const inputs = { ...base, pending: "convert or adopt" };
       record({ type: "planned", inputs });
       return inputs;

@@ -14,16 +14,19 @@ import type { TablePlan } from "../../core/sync/plan.js";
 import { progressRecorder } from "../common/journal.js";
 import type { Context, Kind } from "../common/kind.js";
 import type { Review } from "../common/review.js";
+import { leftoverTable, partialTable } from "./leftovers.js";
 import { removeTable } from "./remove.js";
 import { reviewTable } from "./review.js";
 import { changedSettings, outsideDigest, TABLE_FORMAT, type TableInputs, type TableOutputs } from "./state.js";
 
-export const tableKind: Kind<TableInputs, TableOutputs, TablePlan> = {
+export const kind: Kind<TableInputs, TableOutputs, TablePlan> = {
   formatVersion: TABLE_FORMAT.formatVersion,
   titleOf: ({ table }) => table.to,
   changedSettings,
   review,
   apply,
+  partial: partialTable,
+  leftover: leftoverTable,
   remove: removeTable,
   read,
 };

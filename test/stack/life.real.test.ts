@@ -192,9 +192,7 @@ test("a run that skips checkpoints loses nothing when it is killed", async () =>
       ]),
     { timeout: 120_000, interval: 200 },
   );
-  // The engine gives the provider a process group of its own.
   process.kill(-child.pid, "SIGKILL");
-  process.kill(JSON.parse(project.read("pids"))[0], "SIGKILL");
   await once(child, "exit");
   expect(readFileSync(project.path(STATE), "utf8")).not.toContain("DeltaTable");
 

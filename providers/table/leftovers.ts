@@ -1,0 +1,60 @@
+import type { Connections } from "../../core/catalogs/connections.js";
+import { tableStatus } from "../../core/delta/status.js";
+import { isRegistered, isUnfinished } from "../../core/registry/register.js";
+import type { TablePlan } from "../../core/sync/plan.js";
+import type { Candidate } from "../common/kind.js";
+import { changedKeys, type Review } from "../common/review.js";
+import { outsideDigest, TABLE_FORMAT, type TableInputs, type TableOutputs } from "./state.js";
+
+type Table = Pick<TableOutputs, "table" | "manager">;
+
+/** The outputs for a log or an entry that a failed `up` made, so that the stack holds them from now on. */
+export async function partialTable(
+  news: TableInputs,
+  olds: TableOutputs | undefined,
+  approved: Review,
+  connections: Connections,
+): Promise<TableOutputs | undefined> {
+  const address = ({ table: { to, location, catalog }, manager }: Table) => ({ to, location, catalog, manager });
+  if (olds && changedKeys(address(olds), address(news)).length === 0) return undefined;
+  const log = await ownLog(news, connections);
+  // A catalog that does not answer must not cost a new log its resource.
+  if ((olds || !log) && !(await isRegistered(...entryOf(news, connections)))) return undefined;
+  const { phase, total, outsideRoot } = approved.detail as TablePlan;
+  const { files, bytes } = total;
+  const status = {
+    version: log?.version,
+    phase: log?.phase ?? phase,
+    files,
+    bytes,
+    outsideRoot: outsideDigest(outsideRoot),
+  };
+  return { ...TABLE_FORMAT, manager: news.manager, table: news.table, status };
+}
+
+/**
+ * `onDestroy: keep` leaves the stack's tag on an entry. So the tag alone does not prove that a table may go once the
+ * manifests no longer say: that takes an entry which was never finished, on a table that no Delta writer has.
+ */
+export async function leftoverTable({ outputs, declared }: Candidate<TableOutputs>, connections: Connections) {
+  const { onDestroy } = outputs.table;
+  const entry = entryOf(outputs, connections);
+  if (!(await isRegistered(...entry))) {
+    return declared && onDestroy === "rollback" && (await ownLog(outputs, connections)) ? "remove" : undefined;
+  }
+  const found = "it carries this stack's tag, and no resource holds it";
+  if (onDestroy === "keep") return { stays: `${found}. It stays, as its onDestroy says` };
+  if (declared || ((await isUnfinished(...entry)) && (await ownLog(outputs, connections))?.phase === "mirroring")) {
+    return "remove";
+  }
+  return { stays: `${found}. It may have been kept on purpose. If not, declare it, run up, and take it out again` };
+}
+
+function entryOf({ table: { to, location, catalog }, manager }: Table, connections: Connections) {
+  return [connections.catalog(catalog, location), { name: to, location, manager }] as const;
+}
+
+async function ownLog({ table: { location, catalog }, manager }: Table, connections: Connections) {
+  const log = await tableStatus({ location, storage: connections.storage(catalog) });
+  return log?.manager?.stack === manager.stack && log.manager.resource === manager.resource ? log : undefined;
+}
