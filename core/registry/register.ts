@@ -111,6 +111,16 @@ export async function isUnfinished(catalog: Catalog, registered: RegisteredEntry
   return entry !== undefined && !isEmpty(decodeTags(entry).grants) && isEmpty(await catalog.getGrants(entry.name));
 }
 
+/** Takes the grants that were never made out of an unfinished entry's tags. */
+export async function finishWithoutGrants(catalog: Catalog, registered: RegisteredEntry, storage: Storage) {
+  const entry = (await isUnfinished(catalog, registered)) && (await ownEntry(catalog, registered));
+  if (!entry) return;
+  const { source, properties: ours } = decodeTags(entry);
+  const properties = Object.fromEntries(Object.entries(entry.properties).filter(([key]) => ours.includes(key)));
+  const { schema, partitionBy } = entry;
+  await register(catalog, { ...registered, schema, partitionBy, source, properties }, storage);
+}
+
 async function ownEntry(catalog: Catalog, registered: RegisteredEntry): Promise<CatalogEntry | undefined> {
   const entry = await catalog.getTable(normalizeTableName(registered.name));
   return entry && !conflictWith(entry, registered) && sameManager(managerOf(entry), registered.manager)

@@ -1,6 +1,6 @@
 import type { Connections } from "../../core/catalogs/connections.js";
 import { tableStatus } from "../../core/delta/status.js";
-import { isRegistered, isUnfinished } from "../../core/registry/register.js";
+import { finishWithoutGrants, isRegistered, isUnfinished } from "../../core/registry/register.js";
 import type { TablePlan } from "../../core/sync/plan.js";
 import type { Candidate } from "../common/kind.js";
 import { changedKeys, type Review } from "../common/review.js";
@@ -15,6 +15,10 @@ export async function partialTable(
   approved: Review,
   connections: Connections,
 ): Promise<TableOutputs | undefined> {
+  // An entry that is to be kept must not pass for a leftover once its resource is forgotten.
+  if (news.table.onDestroy === "keep") {
+    await finishWithoutGrants(...entryOf(news, connections), connections.storage(news.table.catalog));
+  }
   const address = ({ table: { to, location, catalog }, manager }: Table) => ({ to, location, catalog, manager });
   if (olds && changedKeys(address(olds), address(news)).length === 0) return undefined;
   const log = await ownLog(news, connections);

@@ -1,8 +1,8 @@
 import { afterAll, afterEach, beforeAll, expect, test, vi } from "vitest";
 import { openCatalog, storageFor } from "../../core/catalogs/open.js";
-import { convertTable } from "../../core/index.js";
 import { openListing } from "../../core/sources/listings/open.js";
 import { openStorage } from "../../core/storage/open.js";
+import { convertTable } from "../../core/sync/convert-table.js";
 import { type FaultProxy, isWrite, type Seen, s3Error, startFaultProxy } from "../support/fault-proxy.js";
 import { scratch } from "../support/paths.js";
 import { python, query } from "../support/python.js";

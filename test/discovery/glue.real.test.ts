@@ -1,8 +1,8 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
-import { convertTable } from "../../core/index.js";
 import { type Found, type GlueSpec, openDiscovery } from "../../core/sources/open-discovery.js";
+import { convertTable } from "../../core/sync/convert-table.js";
 import { type Fault, type FaultProxy, startFaultProxy } from "../support/fault-proxy.js";
 import { root, scratch } from "../support/paths.js";
 import { python, query } from "../support/python.js";

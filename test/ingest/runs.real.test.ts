@@ -11,7 +11,7 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { convertTable } from "../../core/index.js";
+import { convertTable } from "../../core/sync/convert-table.js";
 import { sql } from "../../scripts/postgres.js";
 import { root, scratch } from "../support/paths.js";
 import { writeIds } from "../support/project.js";
