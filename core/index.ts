@@ -1,5 +1,6 @@
-import type { DiscoveryContext, SourceSpec } from "./sources/discovery.js";
-import { openDiscovery as openSpecDiscovery } from "./sources/open-discovery.js";
+import type { DiscoveryContext } from "./sources/discovery.js";
+import type { SourceSpec } from "./sources/open.js";
+import { openDiscovery as openSpecDiscovery } from "./sources/open.js";
 import type { Discovery } from "./sources/types.js";
 import { convertTable as convertManagedTable } from "./sync/convert-table.js";
 import type { ConvertTableOptions } from "./sync/options.js";
@@ -18,8 +19,8 @@ export type { IngestOptions, IngestResult } from "./ingest/ingest.js";
 export { type TranslateOptions, type TranslateResult, translate } from "./procedures/translate.js";
 export { ingest } from "./project/ingest.js";
 export { type VerifyOptions, type VerifyResult, verify } from "./proof/verify.js";
-export type { SourceSpec } from "./sources/discovery.js";
 export { type ListingSpec, openListing } from "./sources/listings/open.js";
+export type { SourceSpec } from "./sources/open.js";
 export type { Discovered, Discovery, Listing, SourceTable } from "./sources/types.js";
 export type { ListedFile } from "./storage/types.js";
 export { type ConvertOptions, type ConvertResult, convert } from "./sync/convert.js";

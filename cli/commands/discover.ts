@@ -15,7 +15,7 @@ interface Flags {
 
 export function defineDiscover(program: Command): void {
   const summary =
-    "survey Glue databases or a bucket, say what converts and why the rest does not, and print a manifest";
+    "assess Glue databases or a bucket, say what converts and why the rest does not, and print a manifest";
   addCommand(
     program,
     "discover [locations...]",
@@ -52,13 +52,13 @@ export function defineDiscover(program: Command): void {
 }
 
 async function discover(locations: string[], flags: Flags): Promise<void> {
-  const { survey } = await import("../../core/project/discover/assess.js");
+  const { assess } = await import("../../core/project/discover/assess.js");
   const { proposeEntries, proposeIngestions, renderManifest, summarize, summaryLines } = await import(
     "../../core/project/discover/proposal.js"
   );
   const { pattern, footers, region, catalogId } = flags;
   const glue = flags.glue && { databases: flags.glue === true ? [] : flags.glue, region, catalogId };
-  const tables = await withProgress((onProgress) => survey({ glue, locations, pattern, footers, onProgress }));
+  const tables = await withProgress((onProgress) => assess({ glue, locations, pattern, footers, onProgress }));
   const entries = proposeEntries(tables, flags.to);
   const state = flags.catalog === "local" ? ({ state: "embedded" } as const) : undefined;
   const ingestions = proposeIngestions(tables, flags.to, entries).map((entry) => ({ ...entry, ...state }));

@@ -28,8 +28,8 @@ export async function icebergSource(argument: string, flags: IcebergFlags): Prom
   const catalog = icebergCatalogOf(flags);
   if (!catalog && !(await (await import("../../core/iceberg/catalogs/folder.js")).isIcebergLocation(argument)))
     return undefined;
-  const { discoverIceberg } = await import("../../core/sources/iceberg/discover.js");
-  return (await discoverIceberg(catalog ? { catalog, table: argument } : { location: argument }, {})).tables[0];
+  const { discover } = await import("../../core/sources/iceberg/discover.js");
+  return (await discover({ iceberg: catalog ? { catalog, table: argument } : { location: argument } }, {})).tables[0];
 }
 
 export function parseCatalog(address: string): IcebergCatalogSpec {

@@ -30,7 +30,7 @@ export async function findTable(table: string, flags: TableFlags): Promise<Verif
     );
     if (declared) return declared;
   }
-  if (!isName) return { location: table };
+  if (!isName) return { location: table, catalog: await catalogOption(flags) };
   const kind = flags.catalog ?? "local";
   const catalog = await catalogOption({ ...flags, catalog: kind });
   const entry = await catalog?.getTable(table.toLowerCase());

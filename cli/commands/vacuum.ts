@@ -29,13 +29,16 @@ function hours(value: string): number {
 
 async function run(table: string, { apply, retentionHours, json, ...flags }: Flags): Promise<void> {
   const { vacuum } = await import("../../core/sync/vacuum/vacuum.js");
-  const { location, storage } = await findTable(table, flags);
-  const result = await withProgress((onProgress) => vacuum({ location, storage, apply, retentionHours, onProgress }));
+  const { location, storage, catalog } = await findTable(table, flags);
+  const result = await withProgress((onProgress) =>
+    vacuum({ location, storage, catalog, apply, retentionHours, onProgress }),
+  );
   if (json) printJson(result);
   else printLines(describe(result));
 }
 
-function describe({ location, applied, deleted, heldBack, skipped, retentionHours }: VacuumResult): string[] {
+function describe(result: VacuumResult): string[] {
+  const { location, applied, deleted, heldBack, skipped, retentionHours } = result;
   if (skipped) return [`Nothing to vacuum in ${location}: ${skipped}.`];
   const bytes = formatBytes(deleted.reduce((sum, file) => sum + file.size, 0));
   return [
@@ -43,6 +46,9 @@ function describe({ location, applied, deleted, heldBack, skipped, retentionHour
     ...firstLines(deleted.map((file) => `  ${file.location}`)),
     ...(heldBack.length > 0 ? [`Held back ${counted(heldBack.length, "file")}`] : []),
     ...firstLines(heldBack.map((file) => `  ${file.location}: ${file.reason}`)),
+    ...(result.neighboursUnchecked
+      ? ["Not checked: whether another table holds them. Name the catalog with --catalog."]
+      : []),
     ...(applied || deleted.length === 0 ? [] : ["Add --apply to delete them."]),
   ];
 }

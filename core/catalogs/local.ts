@@ -43,11 +43,19 @@ export class LocalCatalog implements Catalog {
     return (await this.newest(this.folderOf(name))).revision.entry;
   }
 
-  async listTables(scope: string): Promise<CatalogEntry[]> {
+  listTables(scope: string): Promise<CatalogEntry[]> {
+    return this.startingWith(`${scope}.`);
+  }
+
+  listVisibleTables(catalog?: string): Promise<CatalogEntry[]> {
+    return this.startingWith(catalog === undefined ? "" : `${catalog}.`);
+  }
+
+  private async startingWith(prefix: string): Promise<CatalogEntry[]> {
     const tables = join(this.folder, "tables");
-    const children = (await this.namesIn(tables)).filter((child) => child.startsWith(readableStart(`${scope}.`)));
+    const children = (await this.namesIn(tables)).filter((child) => child.startsWith(readableStart(prefix)));
     const newest = await pLimit(READS_AT_ONCE).map(children, (child) => this.newest(join(tables, child)));
-    return newest.flatMap(({ revision: { entry } }) => (entry?.name.startsWith(`${scope}.`) ? entry : []));
+    return newest.flatMap(({ revision: { entry } }) => (entry?.name.startsWith(prefix) ? entry : []));
   }
 
   createTable(table: TableDefinition): Promise<void> {

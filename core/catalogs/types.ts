@@ -50,6 +50,8 @@ export interface Catalog {
   getTable(name: string): Promise<CatalogEntry | undefined>;
   /** The entries of `catalog` or `catalog.schema`, perhaps without their columns. A missing scope has none. */
   listTables(scope: string): Promise<CatalogEntry[]>;
+  /** Like `listTables`, of one catalog or of all, without whatever is closed to this principal. */
+  listVisibleTables(catalog?: string): Promise<CatalogEntry[]>;
   /** Creates the schema too, if it is missing. */
   createTable(table: TableDefinition): Promise<void>;
   /** Sets the columns, the comment and the properties. */

@@ -16,30 +16,35 @@ export interface RowGroups {
   layouts: RowGroupLayout[];
 }
 
-/** Writes a checkpoint if the log has none, or has grown enough since. It also makes up for one that a kill cut short. */
-export async function checkpointIfDue(storage: Storage, snapshot: Snapshot): Promise<void> {
-  const { root, version, commits, checkpoint, protocol, metadata } = snapshot;
+/** Whether the log has no checkpoint, has grown enough since its last, or has one that a kill cut short. */
+export async function isCheckpointDue(storage: Storage, snapshot: Snapshot): Promise<boolean> {
+  const { commits, checkpoint, protocol, metadata } = snapshot;
   const interval = Number(metadata.configuration["delta.checkpointInterval"]) || DEFAULT_INTERVAL;
   const replayed = commits.reduce((sum, commit) => sum + commit.size, 0);
   const pointerLost = commits.length === 0 && !(await pointsAt(storage, snapshot));
   const due = checkpoint.length === 0 || commits.length >= interval || replayed > MAX_REPLAYED_BYTES || pointerLost;
-  if (!due || !canCheckpoint(protocol, metadata)) return;
+  return due && canCheckpoint(protocol, metadata);
+}
 
+/** Checkpoints a version, without the tombstones from before `tombstonesSince`. */
+export async function checkpointSnapshot(storage: Storage, snapshot: Snapshot, tombstonesSince: number): Promise<void> {
+  const { root, version, protocol, metadata } = snapshot;
+  async function* actions(): AsyncGenerator<Action[]> {
+    for await (const batch of replayFiles(snapshot, { stats: true, tombstones: true })) {
+      yield batch
+        .filter(({ remove }) => (remove?.deletionTimestamp ?? Number.POSITIVE_INFINITY) >= tombstonesSince)
+        .map(({ add, remove }) => (add ? { add } : { remove }));
+    }
+  }
   const files: RowGroups = { body: new Spool(), layouts: [] };
   try {
-    for await (const batch of rebatch(replayFiles(snapshot, { stats: true, tombstones: true }), () => GROUP_ROWS)) {
-      // Tombstones are kept for good: while mirroring they tell our removals from others'.
-      const { bytes, layout } = encodeRowGroup(batch.map(({ add, remove }) => (add ? { add } : { remove })));
+    for await (const batch of rebatch(actions(), () => GROUP_ROWS)) {
+      const { bytes, layout } = encodeRowGroup(batch);
       files.body.append(bytes);
       files.layouts.push(layout);
     }
-    await writeCheckpoint(
-      storage,
-      root,
-      version,
-      [{ protocol }, { metaData: metadata }, ...(await readMarkers(snapshot))],
-      files,
-    );
+    const tableActions = [{ protocol }, { metaData: metadata }, ...(await readMarkers(snapshot))];
+    await writeCheckpoint(storage, root, version, tableActions, files);
   } finally {
     files.body.close();
   }

@@ -2,12 +2,13 @@ import { LakeshiftError, messageOf } from "../base/errors.js";
 import { splitLines } from "../base/lines.js";
 import type { ParquetFile } from "../storage/parquet-file.js";
 import type { Storage } from "../storage/types.js";
-import { type Action, checkAction, damagedLog, logFolder, parseAction } from "./actions.js";
+import { type Action, type CommitInfo, checkAction, damagedLog, logFolder, parseAction } from "./actions.js";
 import type { ActionFilter } from "./checkpoint-read.js";
 import { resolvePath } from "./paths.js";
 
 const SMALL_FILE_BYTES = 2 ** 20;
 const MAX_KEPT_FILES = 32;
+const HEAD_BYTES = 64 * 2 ** 10;
 
 interface ByteRange {
   start: number;
@@ -117,4 +118,12 @@ export class LogReader {
       throw damagedLog(location, `the checkpoint cannot be read: ${messageOf(error)}`);
     }
   }
+}
+
+/** A commit's `commitInfo`, if that is its first line, as it is in ours and with in-commit timestamps. */
+export async function readCommitInfo(storage: Storage, location: string): Promise<CommitInfo | undefined> {
+  const head = (await storage.read(location, { start: 0, end: HEAD_BYTES })).toString();
+  const [line = "", next] = head.split("\n", 2);
+  const whole = next !== undefined || head.length < HEAD_BYTES;
+  return whole && line.includes('"commitInfo"') ? parseAction(line, location).commitInfo : undefined;
 }

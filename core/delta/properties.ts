@@ -1,10 +1,13 @@
 import { LakeshiftError } from "../base/errors.js";
+import { FILE_RETENTION, LOG_CLEANUP, LOG_RETENTION } from "./retention.js";
 import { type LogState, withoutState } from "./state.js";
 
-const RETENTION = "delta.deletedFileRetentionDuration";
 const STATS_COLUMNS = "delta.dataSkippingNumIndexedCols";
 
-/** Another engine's VACUUM deletes old files that the log lacks, and while mirroring those can be live source data. */
+/**
+ * Another engine's VACUUM deletes old files that the log lacks, and while mirroring those can be live source data. From
+ * Delta 4.1, the log's retention may not be the shorter one, so both get this value.
+ */
 const MIRRORING_RETENTION = "interval 36500 days";
 
 const INTERVAL = /^(interval )?\d+ (second|minute|hour|day|week)s?$/i;
@@ -12,17 +15,17 @@ const BOOLEAN = /^(true|false)$/;
 
 /** The Delta properties that need no table feature and put no duty on a writer, with the values that each takes. */
 const SETTABLE = new Map([
-  [RETENTION, INTERVAL],
+  [FILE_RETENTION, INTERVAL],
   [STATS_COLUMNS, /^(-1|\d+)$/],
-  ["delta.logRetentionDuration", INTERVAL],
+  [LOG_RETENTION, INTERVAL],
   ["delta.checkpointInterval", /^[1-9]\d*$/],
-  ["delta.enableExpiredLogCleanup", BOOLEAN],
+  [LOG_CLEANUP, BOOLEAN],
   ["delta.autoOptimize.autoCompact", BOOLEAN],
   ["delta.autoOptimize.optimizeWrite", BOOLEAN],
   ["delta.targetFileSize", /^\d+([kmg]b)?$/i],
 ]);
 
-type Properties = Readonly<Record<string, string>>;
+export type Properties = Readonly<Record<string, string>>;
 
 export function checkProperties(properties: Properties, subject: string): void {
   for (const [key, value] of Object.entries(properties)) {
@@ -37,12 +40,22 @@ export function checkProperties(properties: Properties, subject: string): void {
   }
 }
 
-/** The log's properties without our state: those that others set, and the manifest's in place of its earlier ones. */
-export function nextProperties(present: Properties, state: LogState | undefined, wanted: Properties, cutover: boolean) {
-  const kept = Object.entries(withoutState(present)).filter(
-    ([key, value]) => !state?.properties?.includes(key) && !(key === RETENTION && value === MIRRORING_RETENTION),
-  );
-  return { ...Object.fromEntries(kept), ...wanted, ...(!cutover && { [RETENTION]: MIRRORING_RETENTION }) };
+/** The properties that are asked for: those that others set in the log, and the manifest's in place of its earlier ones. */
+export function askedProperties(present: Properties, state: LogState | undefined, wanted: Properties = {}): Properties {
+  const isOurs = (key: string, value: string) =>
+    state?.properties?.includes(key) ||
+    ([FILE_RETENTION, LOG_RETENTION].includes(key) && value === MIRRORING_RETENTION);
+  const theirs = Object.entries(withoutState(present)).filter(([key, value]) => !isOurs(key, value));
+  return { ...Object.fromEntries(theirs), ...wanted };
+}
+
+/**
+ * What a mirroring table's log holds in their place. A log retention that another writer set stays, since nothing else
+ * would remember it.
+ */
+export function mirroringProperties(asked: Properties, wanted: Properties = {}): Properties {
+  const theirs = LOG_RETENTION in wanted ? undefined : asked[LOG_RETENTION];
+  return { ...asked, [FILE_RETENTION]: MIRRORING_RETENTION, [LOG_RETENTION]: theirs ?? MIRRORING_RETENTION };
 }
 
 /** Delta's own properties belong to the log alone: on Databricks, setting one in the catalog would change the log. */

@@ -58,6 +58,11 @@ export function featuresNeeded(schema: StructType): string[] {
   ];
 }
 
+/** Spark refuses these characters in a name unless columns are mapped. */
+export function needsMapping(schema: StructType): boolean {
+  return [...allFields(schema)].some(({ name }) => /[ ,;{}()\n\t=]/.test(name));
+}
+
 /** The lowest protocol that has the reader features and drops nothing from the present one. */
 export function protocolWith(features: readonly string[], present?: Protocol): Protocol {
   const readers = [...new Set([...(present ? readerFeatures(present) : []), ...features])];

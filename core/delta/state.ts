@@ -1,15 +1,21 @@
-import { createHash } from "node:crypto";
+import { digestOfText } from "../base/digest.js";
 import { formatTooNew } from "../base/errors.js";
 import type { DataType } from "../formats/schema.js";
 import { damagedLog, type Metadata } from "./actions.js";
 
 const FORMAT_VERSION = 1;
+export const PHASE_PROPERTY = "lakeshift.phase";
 const KEYS = {
   format: "lakeshift.formatVersion",
-  phase: "lakeshift.phase",
+  phase: PHASE_PROPERTY,
   manager: "lakeshift.manager",
   state: "lakeshift.state",
 };
+
+/** A digest of everything against which the logged files' footers were checked. Only an Iceberg mirror has it. */
+export const LAYOUT_PROPERTY = "lakeshift.iceberg.layout";
+/** The folder of the source's metadata files, where vacuum learns which files Iceberg still needs. */
+export const METADATA_PROPERTY = "lakeshift.iceberg.metadataFolder";
 
 /** What lakeshift records in a table's properties, where other writers' checkpoints and log clean-up preserve it. */
 export interface LogState {
@@ -73,10 +79,6 @@ export function withoutState(configuration: Record<string, string>): Record<stri
   return Object.fromEntries(Object.entries(configuration).filter(([key]) => !Object.values(KEYS).includes(key)));
 }
 
-export function digestOf(value: unknown): string {
-  return createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, 16);
-}
-
 /** Covers names, types and partitioning, and leaves out comments and other metadata, which anyone may change. */
 export function shapeDigest(schema: DataType, partitionColumns: readonly string[]): string {
   const shape = (type: DataType): unknown => {
@@ -85,7 +87,7 @@ export function shapeDigest(schema: DataType, partitionColumns: readonly string[
     if (type.type === "map") return [shape(type.keyType), shape(type.valueType)];
     return { fields: type.fields.map((field) => [field.name, shape(field.type), field.nullable]) };
   };
-  return digestOf([shape(schema), partitionColumns]);
+  return digestOfText(JSON.stringify([shape(schema), partitionColumns]));
 }
 
 /** The Pulumi resource that manages a table. The log and the catalog entry both record it. */

@@ -24,6 +24,10 @@ export interface BatchFile {
   footer?: Uint8Array;
   /** For a batch whose footers are not read. */
   stats?: string;
+  /** The rows that a table format's metadata says it has. Any other count is a fault. */
+  rows?: number;
+  /** Files of different groups never share a `FileShape`. */
+  group?: number;
 }
 
 /** Some files of one table, to be turned into log entries. */
@@ -52,7 +56,8 @@ export interface BatchResult {
   traits: number;
 }
 
-export type FileShape = Pick<FileSchema, "type" | "legacyLists">;
+/** What files with one schema have in common. They all fit a table, or none does. */
+export type FileShape = Pick<FileSchema, "type" | "legacyLists"> & Pick<BatchFile, "group">;
 
 const encoders = new WeakMap<FileSchema, { hints: string; shape: string; encoder: StatsEncoder }>();
 
@@ -92,7 +97,11 @@ export function processBatch({ root, files, hints, output }: FooterBatch): Batch
       }
       if (bytes) {
         const footer = readFooter(bytes, (schema) => encoderOf(schema).encoder.wanted);
-        const { shape, encoder } = encoderOf(footer.schema);
+        if (file.rows !== undefined && file.rows !== footer.rows) {
+          throw new FooterError(`has ${footer.rows} rows, and its manifest says ${file.rows}`);
+        }
+        const { shape: ungrouped, encoder } = encoderOf(footer.schema);
+        const shape = file.group ? `{"group":${file.group},${ungrouped.slice(1)}` : ungrouped;
         stats = encoder.encode(footer);
         const column = encoder.contradictedPartition(footer, file.partitionValues);
         if (column !== undefined) found.contradictions.push({ location, reason: column });

@@ -1,8 +1,8 @@
 import { hash, randomUUID } from "node:crypto";
 import * as fs from "node:fs";
 import { join } from "node:path";
+import { digestOfText } from "../base/digest.js";
 import { KeyTable } from "../base/key-table.js";
-import { digestOf } from "../delta/state.js";
 import { cacheFolder } from "../storage/cache.js";
 import type { ListedFile } from "../storage/types.js";
 
@@ -85,7 +85,7 @@ export function dropFooterCache(root: string): void {
 }
 
 function folderOf(root: string): string {
-  return join(cacheFolder(), "footers", digestOf(root));
+  return join(cacheFolder(), "footers", digestOfText(root));
 }
 
 function keyOf({ location, etag, size }: ListedFile): Buffer {

@@ -1,5 +1,5 @@
 import pLimit from "p-limit";
-import { footerLength } from "../formats/parquet/footer.js";
+import { type Footer, footerLength, readFooter } from "../formats/parquet/footer.js";
 import type { Storage, StoredFile } from "../storage/types.js";
 
 const FIRST_GUESS_BYTES = 16 * 2 ** 10;
@@ -30,6 +30,12 @@ export class FooterFetcher {
         if (length <= bytes.length) return { file, footer: new Uint8Array(bytes.subarray(bytes.length - length)) };
       }
     });
+  }
+
+  /** The footer without its statistics. A bad one throws a `FooterError`. */
+  async read(location: string): Promise<{ file: StoredFile; footer: Footer }> {
+    const { file, footer } = await this.fetch(location);
+    return { file, footer: readFooter(Buffer.from(footer.buffer), () => []) };
   }
 
   /** Fails the reads that still wait, rather than let each run through its own retries against a store that is down. */

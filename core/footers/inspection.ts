@@ -4,19 +4,20 @@ import { splitLines } from "../base/lines.js";
 import { isLocal } from "../base/location.js";
 import { mapAhead, rebatch } from "../base/streams.js";
 import { emptySample, tally } from "../base/tally.js";
-import type { RowGroupLayout } from "../delta/checkpoint-write.js";
+import type { RowGroups } from "../delta/checkpoint.js";
 import { FilesDigest } from "../delta/digest.js";
 import type { StatsHints } from "../delta/file-stats.js";
-import { sparkSettingsOf } from "../engines/spark/settings.js";
-import { runBatch, THREADS } from "../engines/threads.js";
+import type { Misfit } from "../delta/schema/check.js";
+import type { SparkSettings } from "../engines/spark/settings.js";
+import { THREADS } from "../engines/threads.js";
 import { FooterError } from "../formats/parquet/thrift.js";
-import type { SourceFile } from "../sources/table-source.js";
 import { Spool } from "../storage/spool.js";
+import type { TableRef } from "../storage/table-ref.js";
 import type { ListedFile } from "../storage/types.js";
-import type { TableContext } from "../sync/context.js";
-import type { BatchResult, FileShape, FooterBatch } from "./batch.js";
+import type { BatchFile, BatchResult, FileShape, FooterBatch } from "./batch.js";
 import { FooterCache } from "./cache.js";
 import { FooterFetcher } from "./fetcher.js";
+import { runBatch } from "./on-threads.js";
 
 const BATCH_FILES = 1000;
 const BATCH_FOOTER_BYTES = 8 * 2 ** 20;
@@ -38,14 +39,23 @@ export const ARCHIVED: FaultKind = {
 };
 
 export interface Inspected {
-  batch: SourceFile[];
+  batch: BatchFile[];
   result: BatchResult;
+}
+
+export interface InspectionSettings {
+  /** Reads the footers as Spark jobs. */
+  spark?: SparkSettings;
+  /** Leaves remote footers on disk, for the process that applies the plan. */
+  cache?: boolean;
+  /** The refusal for a file that is not whole Parquet. Default: one that advises `exclude`. */
+  unreadable?: FaultKind;
 }
 
 /** Reads the footers of a stream of files, and holds what comes of them until the commit. */
 export class Inspection {
   readonly lines = new Spool();
-  readonly checkpoint = { body: new Spool(), layouts: [] as RowGroupLayout[] };
+  readonly checkpoint: RowGroups = { body: new Spool(), layouts: [] };
   readonly digest = new FilesDigest();
   readonly contradictions = { ...emptySample(), columns: new Set<string>() };
   /** Listed files that were gone when their turn came. */
@@ -55,21 +65,24 @@ export class Inspection {
   private readonly filesByShape = new Spool();
   private readonly fetcher: FooterFetcher;
   private readonly cache: FooterCache;
+  private readonly unreadable: FaultKind;
 
   constructor(
-    private readonly context: TableContext,
+    private readonly table: TableRef,
     private readonly faults: Faults,
+    private readonly settings: InspectionSettings = {},
   ) {
-    this.fetcher = new FooterFetcher(context.storage);
-    this.cache = new FooterCache(context.root);
+    this.fetcher = new FooterFetcher(table.storage);
+    this.cache = new FooterCache(table.root);
+    this.unreadable = settings.unreadable ?? UNREADABLE;
   }
 
   /** `onFile` sees each file that is to be added, as it was found to be. Without hints, no footer is read. */
   async run(
-    files: AsyncIterable<SourceFile[]>,
-    job: { hints(): StatsHints | undefined; output: FooterBatch["output"]; onFile(file: SourceFile): void },
+    files: AsyncIterable<BatchFile[]>,
+    job: { hints(): StatsHints | undefined; output: FooterBatch["output"]; onFile(file: BatchFile): void },
   ): Promise<void> {
-    const { root, id, options, storage } = this.context;
+    const { root, id, storage, onProgress } = this.table;
     const size = () => Math.max(16, Math.min(BATCH_FILES, Math.floor(BATCH_FOOTER_BYTES / this.fetcher.guess)));
     async function* batches(): AsyncGenerator<FooterBatch> {
       for await (const batch of rebatch(files, isLocal(root) ? () => BATCH_FILES : size)) {
@@ -77,7 +90,7 @@ export class Inspection {
       }
     }
     const work = (batch: FooterBatch) => this.inspect(batch);
-    const settings = sparkSettingsOf(options.engine);
+    const settings = this.settings.spark;
     const inspected = settings
       ? (await import("./on-spark.js")).inspectOnSpark({ settings, storage, root }, batches(), work)
       : mapAhead(batches(), THREADS * 4, work);
@@ -90,19 +103,26 @@ export class Inspection {
         }
         done += batch.length - result.changed.length;
       }
-      options.onProgress?.({ subject: id, step: "reading footers", done });
+      onProgress?.({ subject: id, step: "reading footers", done });
     }
   }
 
   /** The distinct schemas that were seen, the commonest first. */
-  shapes(): (FileShape & { id: number })[] {
-    return [...this.distinct]
-      .sort(([, a], [, b]) => b.files - a.files || (a.first < b.first ? -1 : 1))
-      .map(([shape, { id }]) => ({ ...JSON.parse(shape), id }));
+  shapes(): FileShape[] {
+    return this.byFrequency().map(([shape]) => JSON.parse(shape));
   }
 
-  async *filesWithShapes(): AsyncGenerator<[id: number, locations: string[]]> {
-    for await (const lines of splitLines(this.filesByShape.read())) for (const line of lines) yield JSON.parse(line);
+  /** Names every file of a shape that does not fit. `misfits` is in the order of `shapes`. */
+  async reportMisfits(misfits: readonly (readonly Misfit[])[]): Promise<void> {
+    if (misfits.every((reasons) => reasons.length === 0)) return;
+    const byId = new Map(this.byFrequency().map(([, { id }], at) => [id, misfits[at] ?? []]));
+    for await (const lines of splitLines(this.filesByShape.read())) {
+      for (const [id, locations] of lines.map((line) => JSON.parse(line) as [number, string[]])) {
+        const reasons = byId.get(id) ?? [];
+        const reason = reasons.map((misfit) => misfit.reason).join("; ");
+        if (reasons[0]) for (const location of locations) this.faults.add(reasons[0].kind, location, reason);
+      }
+    }
   }
 
   close(): void {
@@ -113,7 +133,7 @@ export class Inspection {
     batch: FooterBatch,
     run: (batch: FooterBatch) => BatchResult | Promise<BatchResult> = runBatch,
   ): Promise<Inspected[]> {
-    const needsFetch = (file: SourceFile) => !isLocal(file.location) || file.modifiedAt === undefined;
+    const needsFetch = (file: BatchFile) => !isLocal(file.location) || file.modifiedAt === undefined;
     const files = batch.hints && batch.files.some(needsFetch) ? await this.withFooters(batch.files) : batch.files;
     const result = await run({ ...batch, files });
     if (result.changed.length === 0) return [{ batch: files, result }];
@@ -124,11 +144,15 @@ export class Inspection {
     ];
   }
 
-  private async withFooters(files: SourceFile[]): Promise<SourceFile[]> {
-    const fetched: SourceFile[] = [];
+  private byFrequency() {
+    return [...this.distinct].sort(([, a], [, b]) => b.files - a.files || (a.first < b.first ? -1 : 1));
+  }
+
+  private async withFooters(files: BatchFile[]): Promise<BatchFile[]> {
+    const fetched: BatchFile[] = [];
     let failure: { error: unknown } | undefined;
     const found = await Promise.all(
-      files.map(async (file): Promise<SourceFile | undefined> => {
+      files.map(async (file): Promise<BatchFile | undefined> => {
         const { location } = file;
         const cached = this.cache.get(file);
         if (cached) return withFooter(file, file, cached);
@@ -138,7 +162,7 @@ export class Inspection {
           fetched.push(actual);
           return actual;
         } catch (error) {
-          if (error instanceof FooterError) this.faults.add(UNREADABLE, location, error.message);
+          if (error instanceof FooterError) this.faults.add(this.unreadable, location, error.message);
           else if (hasCode(error, "FILE_NOT_FOUND")) this.vanished.push(location);
           else if (hasCode(error, "FILE_ARCHIVED")) this.faults.add(ARCHIVED, location, "is archived");
           else if (hasCode(error, "ACCESS_DENIED")) this.faults.add(FORBIDDEN, location, error.problem.reason);
@@ -151,7 +175,7 @@ export class Inspection {
       }),
     );
     if (failure) throw failure.error;
-    if (this.context.options.cacheFooters) this.cache.put(fetched);
+    if (this.settings.cache) this.cache.put(fetched);
     return found.filter((file) => file !== undefined);
   }
 
@@ -163,7 +187,7 @@ export class Inspection {
     }
     this.digest.addSums(result.digest);
     this.traits |= result.traits;
-    for (const { location, reason } of result.faults) this.faults.add(UNREADABLE, location, reason);
+    for (const { location, reason } of result.faults) this.faults.add(this.unreadable, location, reason);
     for (const { location, reason } of result.contradictions) {
       tally(this.contradictions, location);
       this.contradictions.columns.add(reason);
@@ -179,10 +203,10 @@ export class Inspection {
 }
 
 /** The file as it was when its footer was read. Spreading `file` here took a twentieth of a conversion on S3. */
-function withFooter(file: SourceFile, { size, etag, modifiedAt }: ListedFile, footer: Uint8Array): SourceFile {
-  const { location, partitionValues, checkOnly, restated } = file;
+function withFooter(file: BatchFile, { size, etag, modifiedAt }: ListedFile, footer: Uint8Array): BatchFile {
+  const { location, partitionValues, checkOnly, restated, rows, group } = file;
   // A listing's time can be finer than a reply's, and the next sync compares with a listing.
   const same = size === file.size && etag !== undefined && etag === file.etag;
   const time = (same ? file.modifiedAt : undefined) ?? modifiedAt;
-  return { location, size, modifiedAt: time, etag, partitionValues, checkOnly, restated, footer };
+  return { location, size, modifiedAt: time, etag, partitionValues, checkOnly, restated, rows, group, footer };
 }

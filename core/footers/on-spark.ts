@@ -1,7 +1,7 @@
 import { Faults } from "../base/faults.js";
 import { runOnSpark, type SparkContext } from "../engines/spark/job.js";
 import type { Handler } from "../engines/spark/tasks.js";
-import { tableContext } from "../sync/context.js";
+import { tableRef } from "../storage/table-ref.js";
 import { type FooterBatch, processBatch } from "./batch.js";
 import { type Inspected, Inspection } from "./inspection.js";
 
@@ -24,7 +24,7 @@ export async function* inspectOnSpark(
 }
 
 export const footerHandler: Handler<null, FooterBatch> = async function* (_, batch, storage): AsyncGenerator<Output> {
-  const inspection = new Inspection(tableContext({ location: batch.root, storage }), new Faults());
+  const inspection = new Inspection(tableRef({ location: batch.root, storage }), new Faults());
   try {
     // Spark already runs a worker on each core.
     const parts = await inspection.inspect(batch, processBatch);

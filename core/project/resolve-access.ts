@@ -1,9 +1,10 @@
 import pLimit from "p-limit";
 import { hasCode, LakeshiftError } from "../base/errors.js";
-import { isInside, isLocal } from "../base/location.js";
+import { isLocal } from "../base/location.js";
 import { type AccessPlan, accessInvalid, planAccess } from "../catalogs/access.js";
 import type { Connections } from "../catalogs/connections.js";
 import { managerOf } from "../registry/tags.js";
+import { foldersOutsideRoot } from "../sources/request.js";
 import type { SourceTable } from "../sources/types.js";
 import type { AccessSetting } from "./manifest/access-schema.js";
 import { type Entry, entriesOf, type LoadedManifest } from "./manifest/load.js";
@@ -78,8 +79,6 @@ async function foldersOfEntry(entry: Entry<TableEntry>, connections: Connections
   return [...found.flat(), ...registered.map(({ location }) => location)];
 }
 
-async function foldersOfTable({ location, layout, partitions = [] }: SourceTable): Promise<string[]> {
-  const listed = typeof partitions === "function" ? await partitions() : partitions;
-  const outside = listed.map((partition) => partition.location).filter((folder) => !isInside(location, folder));
-  return [location, ...(layout ? [layout.root] : []), ...outside];
+async function foldersOfTable(table: SourceTable): Promise<string[]> {
+  return [table.location, ...(await foldersOutsideRoot(table))];
 }

@@ -7,9 +7,9 @@ import { reveal } from "../base/references.js";
 import type { Connections } from "../catalogs/connections.js";
 import type { CatalogSetting } from "../catalogs/schema.js";
 import type { UnitySpec } from "../catalogs/types.js";
-import type { SourceSpec } from "../sources/discovery.js";
 import { openListing } from "../sources/listings/open.js";
-import { openDiscovery } from "../sources/open-discovery.js";
+import type { SourceSpec } from "../sources/open.js";
+import { openDiscovery } from "../sources/open.js";
 import type { Discovery, FailedTable, Listing, SkippedTable, SourceTable } from "../sources/types.js";
 import type { ListingSetting, SourceSetting } from "./manifest/source-schema.js";
 

@@ -7,7 +7,6 @@ import { type LoggedStats, parseStats } from "../delta/stats-read.js";
 import type { TableLog } from "../delta/table-log.js";
 import { loggedColumns } from "../delta/table-log.js";
 import { FooterFetcher } from "../footers/fetcher.js";
-import { readFooter } from "../formats/parquet/footer.js";
 import type { FileSchema } from "../formats/parquet/schema.js";
 import { FooterError } from "../formats/parquet/thrift.js";
 import { allFields, type Field, struct } from "../formats/schema.js";
@@ -33,14 +32,14 @@ export class FileCheck {
     const findings: Finding[] = [];
     const found = (finding: Omit<Finding, "location">) => findings.push({ ...finding, location });
     try {
-      const { footer: bytes, file } = await this.fetcher.fetch(location);
+      const { footer, file } = await this.fetcher.read(location);
       const { live, changedByOthers, state } = this.log;
       if (file.size !== add.size)
         found({ code: "SIZE_WRONG", message: `has ${file.size} bytes, and the log says ${add.size}` });
       else if (!live.isSame(live.indexOf(location), file, !changedByOthers && !file.etag)) {
         found({ code: "FILE_REPLACED", message: "has been written again since it was logged" });
       }
-      const { schema, rows } = readFooter(Buffer.from(bytes.buffer), () => []);
+      const { schema, rows } = footer;
       const { misfits, columns } = this.fit(schema);
       for (const message of misfits) found({ code: "SCHEMA_WRONG", message });
 

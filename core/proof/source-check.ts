@@ -5,28 +5,28 @@ import { byName } from "../delta/schema/merge.js";
 import { accountedFor, loggedColumns, type TableLog } from "../delta/table-log.js";
 import { partitionValue } from "../formats/hive/partition-values.js";
 import { formatHiveType } from "../formats/hive/types.js";
-import { readSource } from "../sources/open.js";
-import type { Hindsight } from "../sources/table-source.js";
-import type { TableContext } from "../sync/context.js";
+import { openSource } from "../sources/open.js";
+import type { SourceRequest } from "../sources/request.js";
+import type { ListingEnd } from "../sources/table-source.js";
 import type { Finding } from "./findings.js";
 
 /** Compares a log with its source. It returns the test for each live entry, and reports the rest to `findings`. */
 export async function compareWithSource(
-  context: TableContext,
+  request: SourceRequest,
   log: TableLog,
   findings: Finding[],
-  { isObsolete }: Partial<Hindsight> = {},
+  isUncommitted?: ListingEnd["isUncommitted"],
 ): Promise<(location: string, values: PartitionValues) => Finding | undefined> {
   const { live, snapshot, state } = log;
   const [partitions] = loggedColumns(log);
   const mapped = (snapshot.metadata.configuration[MAPPING_MODE] ?? "none") !== "none";
-  const timeZone = context.options.timeZone ?? state?.timeZone;
+  const timeZone = request.settings.timeZone ?? state?.timeZone;
   // Once Delta writers have the table, it rightly holds files that the source does not.
   const mirrors = log.phase === "foreign" ? snapshot.version === 0 && !mapped : !log.changedByOthers;
   const faults = new Faults();
   const isKnown = accountedFor(log);
   const ignore = (file: Parameters<typeof isKnown>[0]) => live.indexOf(file.location) < 0 && isKnown(file);
-  const source = await readSource(context, { faults, timeZone, loggedPartitions: partitions, isObsolete, ignore }, log);
+  const source = await openSource(request, { log, faults, isUncommitted, ignore });
 
   const expected = new Map<number, PartitionValues>();
   const partitionOf = new Int32Array(live.files).fill(-1);
@@ -47,8 +47,8 @@ export async function compareWithSource(
       }
     }
   }
-  const hindsight = await source.finish();
-  if (hindsight.isObsolete !== isObsolete) return compareWithSource(context, log, findings, hindsight);
+  const end = await source.finish();
+  if (end.isUncommitted !== isUncommitted) return compareWithSource(request, log, findings, end.isUncommitted);
   for (const finding of missing) findings.push(finding);
   for (const { location, reason } of faults.files) {
     if (mirrors || live.indexOf(location) < 0)
@@ -59,14 +59,14 @@ export async function compareWithSource(
       });
   }
 
-  const sourceColumns = [...(source.described?.schema.fields ?? source.declared ?? []), ...source.partitionFields()];
+  const sourceColumns = [...(source.declaredFields ?? []), ...source.partitionFields()];
   const logged = byName(snapshot.schema.fields);
   for (const { name, type } of mirrors ? byName(sourceColumns).values() : []) {
     const actual = logged.get(name.toLowerCase());
     const [wanted, found] = [formatHiveType(type), actual && formatHiveType(actual.type)];
     if (wanted.toLowerCase() === found?.toLowerCase()) continue;
     const message = `the source has the column ${name} as ${wanted}, and the log ${found ? `as ${found}` : "lacks it"}`;
-    findings.push({ code: "SCHEMA_WRONG", location: context.root, message });
+    findings.push({ code: "SCHEMA_WRONG", location: request.table.root, message });
   }
 
   const refused = new Set(faults.files.map(({ location }) => location));

@@ -1,15 +1,18 @@
 import { KeyTable } from "../base/key-table.js";
+import type { OnProgress } from "../base/progress.js";
 import { mapAhead } from "../base/streams.js";
 import { sameColumns } from "../catalogs/columns.js";
+import type { Catalog } from "../catalogs/types.js";
 import { vectorId } from "../delta/actions.js";
 import { featuresNeeded, readerFeatures } from "../delta/protocol.js";
 import { noLog } from "../delta/segment.js";
 import { replayFiles } from "../delta/snapshot.js";
 import type { Phase } from "../delta/table-log.js";
 import { readTableLog, type TableLog } from "../delta/table-log.js";
-import type { SourceTable } from "../sources/types.js";
-import { isSelective, type TableContext, tableContext } from "../sync/context.js";
-import type { ConvertTableOptions, TableSettings } from "../sync/options.js";
+import { sourceRequest } from "../sources/request.js";
+import type { SourceSettings, SourceTable } from "../sources/types.js";
+import { tableRef } from "../storage/table-ref.js";
+import type { ListedFile, Storage } from "../storage/types.js";
 import { FileCheck } from "./file-check.js";
 import type { Finding } from "./findings.js";
 import { compareWithSource } from "./source-check.js";
@@ -18,10 +21,16 @@ const FOOTERS_AT_ONCE = 256;
 const FILES_READ_AT_ONCE = 8;
 
 /** Describe the source as you did for the conversion. */
-export interface VerifyOptions
-  extends SourceTable,
-    Pick<TableSettings, "timeZone" | "exclude" | "columnTypes">,
-    Pick<ConvertTableOptions, "to" | "catalog" | "files" | "storage" | "onProgress"> {
+export interface VerifyOptions extends SourceTable, Pick<SourceSettings, "timeZone" | "exclude" | "columnTypes"> {
+  /** `catalog.schema.table`. Without it the catalog entry is not checked. */
+  to?: string;
+  /** Where `to` is registered. Default: the embedded catalog for a table on disk; a remote table must name one. */
+  catalog?: Catalog;
+  /** The caller's own complete list of the table's files, in place of a listing. */
+  files?: readonly ListedFile[];
+  /** Default: local disk, and S3 and Azure by their standard variables. */
+  storage?: Storage;
+  onProgress?: OnProgress;
   /** Also reads the data, and checks every logged bound and null count against it. Default: false. */
   deep?: boolean;
 }
@@ -42,12 +51,13 @@ export interface VerifyResult {
 
 /** Checks a Delta log, whoever wrote it, against the source, the files and the catalog entry. It writes nothing. */
 export async function verify(options: VerifyOptions): Promise<VerifyResult> {
-  const context = tableContext(options);
-  const { storage, root, id } = context;
+  const table = tableRef(options);
+  const { storage, root, id } = table;
+  const source = sourceRequest(table, options, { files: options.files });
   const log = (await readTableLog(storage, root)) ?? noLog(root);
   const { snapshot, phase, live } = log;
-  const findings = [...checkProtocol(log), ...(await checkSpellings(log)), ...(await checkEntry(context, log))];
-  const blind = log.state?.selective === true && !isSelective(options);
+  const findings = [...checkProtocol(log), ...(await checkSpellings(log)), ...(await checkEntry(options, log))];
+  const blind = log.state?.selective === true && !source.selective;
   const unchecked = [
     ...(blind
       ? ["the source: the table was converted with registered partitions or exclusions, and none were given"]
@@ -55,7 +65,7 @@ export async function verify(options: VerifyOptions): Promise<VerifyResult> {
     ...(options.to === undefined ? ["the catalog entry: no name was given"] : []),
     ...(options.deep ? [] : ["bounds and null counts: they need a deep check"]),
   ];
-  const checkAgainstSource = blind ? undefined : await compareWithSource(context, log, findings);
+  const checkAgainstSource = blind ? undefined : await compareWithSource(source, log, findings);
 
   const check = new FileCheck(storage, log, options.deep === true);
   async function* entries() {
@@ -110,9 +120,10 @@ async function checkSpellings({ snapshot, removedByOthers }: TableLog): Promise<
 }
 
 async function checkEntry(
-  { options: { to, catalog }, root }: TableContext,
+  { to, catalog }: Pick<VerifyOptions, "to" | "catalog">,
   { snapshot }: TableLog,
 ): Promise<Finding[]> {
+  const { root } = snapshot;
   if (to === undefined) return [];
   const { catalogFor } = await import("../catalogs/open.js");
   const entry = await catalogFor(root, catalog).getTable(to.toLowerCase());

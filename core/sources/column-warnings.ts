@@ -1,49 +1,42 @@
-import type { Warning } from "../base/warnings.js";
+import { defineWarnings, type Warning } from "../base/warnings.js";
 
 const NAMES_SHOWN = 10;
 
-const WARNINGS = {
-  inNoFile: (list: string) => ({
-    code: "COLUMNS_IN_NO_FILE",
-    message: `No file holds ${list}, so every row reads null there.`,
-  }),
-  notDeclared: (list: string) => ({
-    code: "COLUMNS_NOT_DECLARED",
-    message: `Files hold ${list}, which the source does not declare, so the table leaves them out.`,
-  }),
-  zoneless: (list: string) => ({
-    code: "ZONELESS_AS_UTC",
-    message: `Files store ${list} with no zone, and the table reads them as UTC. For wall-clock times, use timestamp_ntz.`,
-  }),
-  bytesAsText: (list: string) => ({
-    code: "READER_DUCKDB_BARE_TEXT",
-    message: `DuckDB misreads non-ASCII text in ${list}, which files store with no annotation.`,
-  }),
-  legacyLists: (list: string) => ({
-    code: "READER_DUCKDB_LEGACY_LISTS",
-    message: `DuckDB reads null elements in ${list}, which files store in an old list layout.`,
-  }),
-  dotted: (list: string) => ({
-    code: "READER_DUCKDB_DOTTED_NAMES",
-    message: `DuckDB fails on a filter over ${list}, because of the dot in the name.`,
-  }),
-  renamed: (list: string) => ({
-    code: "READER_DUCKDB_RENAMES",
-    message: `DuckDB ignores field ids, so it reads nulls or wrong values for ${list}, or fails. They have been renamed, or their names reused.`,
-  }),
-  maybeText: (list: string) => ({
-    code: "BYTES_MAY_BE_TEXT",
-    message: `Files do not say whether ${list} is text, so it is binary. If it is text, say so in \`columnTypes\` (--column-type).`,
-  }),
-};
+/** The first names in sorted order, and how many there are. */
+interface Names {
+  columns: string[];
+  count: number;
+}
 
-type Trouble = keyof typeof WARNINGS;
+const list = ({ columns, count }: Names) =>
+  columns.join(", ") + (count > columns.length ? ` and ${count - columns.length} more` : "");
 
-/** One warning for each trouble that any column has. */
-export function columnWarnings(columns: Partial<Record<Trouble, readonly string[]>>): Warning[] {
-  return Object.entries(columns).flatMap(([trouble, names]) => {
+const warning = defineWarnings({
+  COLUMNS_IN_NO_FILE: (names: Names) => `No file holds ${list(names)}, so every row reads null there.`,
+  COLUMNS_NOT_DECLARED: (names: Names) =>
+    `Files hold ${list(names)}, which the source does not declare, so the table leaves them out.`,
+  ZONELESS_AS_UTC: (names: Names) =>
+    `Files store ${list(names)} with no zone, and the table reads them as UTC. For wall-clock times, use timestamp_ntz.`,
+  READER_DUCKDB_BARE_TEXT: (names: Names) =>
+    `DuckDB misreads non-ASCII text in ${list(names)}, which files store with no annotation.`,
+  READER_DUCKDB_LEGACY_LISTS: (names: Names) =>
+    `DuckDB reads null elements in ${list(names)}, which files store in an old list layout.`,
+  READER_DUCKDB_DOTTED_NAMES: (names: Names) =>
+    `DuckDB fails on a filter over ${list(names)}, because of the dot in the name.`,
+  READER_DUCKDB_RENAMES: (names: Names) =>
+    `DuckDB ignores field ids, so it reads nulls or wrong values for ${list(names)}, or fails. They have been renamed, or their names reused.`,
+  BYTES_MAY_BE_TEXT: (names: Names) =>
+    `Files do not say whether ${list(names)} is text, so it is binary. If it is text, say so in \`columnTypes\` (--column-type).`,
+});
+
+type Code = Parameters<typeof warning>[0];
+
+/** One warning for each code that has any column. */
+export function columnWarnings(columns: Partial<Record<Code, readonly string[]>>): Warning[] {
+  return Object.entries(columns).flatMap(([code, names]) => {
     const distinct = [...new Set(names)].sort();
-    const more = distinct.length > NAMES_SHOWN ? ` and ${distinct.length - NAMES_SHOWN} more` : "";
-    return distinct.length > 0 ? WARNINGS[trouble as Trouble](distinct.slice(0, NAMES_SHOWN).join(", ") + more) : [];
+    return distinct.length > 0
+      ? warning(code as Code, { columns: distinct.slice(0, NAMES_SHOWN), count: distinct.length })
+      : [];
   });
 }

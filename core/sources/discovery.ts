@@ -1,51 +1,8 @@
 import type { UnitySpec } from "../catalogs/types.js";
-import type { Columns } from "../formats/hive/types.js";
-import type { IcebergTableSpec } from "../iceberg/catalogs/types.js";
 import type { Storage } from "../storage/types.js";
 import type { Reading } from "./entries/serde.js";
-import type { Discovered, Discovery, FailedTable, Partition, SkippedTable, SourceTable } from "./types.js";
-
-/** Which tables of a database. With neither key, all of them. */
-export interface TableChoice {
-  database: string;
-  /** A glob on table names, in any letter case. A match of another kind, such as a view or ORC, is skipped. */
-  pattern?: string;
-  /** Names. One that is missing or cannot be converted is an error. */
-  tables?: readonly string[];
-}
-
-export interface GlueSpec extends TableChoice {
-  /** Default: that of the standard AWS settings. */
-  region?: string;
-  /** The account that holds the catalog. Default: the caller's. */
-  catalogId?: string;
-}
-
-export interface HiveSpec extends TableChoice {
-  /** `thrift://host:9083`. */
-  uri: string;
-}
-
-/** Tables of a Databricks workspace. The connection defaults to the target catalog's. */
-export interface MetastoreSpec extends Pick<UnitySpec, "host" | "warehouseId" | "profile"> {
-  /** Globs on `catalog.schema.table`. One without a wildcard asks for that table by name. */
-  allow: readonly string[];
-  /** These win over `allow`. `*.information_schema.*` is always among them. */
-  deny?: readonly string[];
-}
-
-export interface LocationSpec {
-  location: string;
-  /** Default: the last folder of the location. */
-  name?: string;
-  columns?: Columns;
-  partitionBy?: Columns;
-  partitions?: readonly Partition[];
-}
-
-/** A manifest's `from`. It is plain data and holds no secret. */
-export type SourceSpec =
-  { glue: GlueSpec } | { hive: HiveSpec } | { metastore: MetastoreSpec } | { iceberg: IcebergTableSpec } | LocationSpec;
+import type { SourceSpec } from "./open.js";
+import type { Discovered, FailedTable, SkippedTable, SourceTable } from "./types.js";
 
 export interface DiscoveryContext {
   /** The target catalog's connection. */
@@ -74,8 +31,4 @@ export interface Found extends Discovered {
   tables: FoundTable[];
   skipped: PassedOverTable[];
   failed: (FailedTable & { spec: SourceSpec })[];
-}
-
-export interface SpecDiscovery extends Discovery {
-  discover(): Promise<Found>;
 }

@@ -1,21 +1,57 @@
 import { LakeshiftError } from "../base/errors.js";
-import type { TableLog } from "../delta/table-log.js";
-import type { TableContext } from "../sync/context.js";
-import { type ReadingBasis, readHiveSource } from "./hive/source.js";
-import { LAYOUT_PROPERTY } from "./iceberg/properties.js";
-import type { SourceReading } from "./table-source.js";
+import { LAYOUT_PROPERTY } from "../delta/state.js";
+import type { DiscoveryContext, Found } from "./discovery.js";
+import { discoverLocation, type LocationSpec } from "./hive/discover.js";
+import { openHiveSource } from "./hive/source.js";
+import type { SourceRequest } from "./request.js";
+import type { SourceBasis, TableSource } from "./table-source.js";
 
-/** Begins a reading of the table's source, of whichever kind it is. */
-export async function readSource(context: TableContext, basis: ReadingBasis, log?: TableLog): Promise<SourceReading> {
-  const { iceberg, files } = context.options;
+/** Catalogs of Hive tables, by their key in a manifest's `from`. Each module exports `discover`. */
+const CATALOGS = {
+  glue: () => import("./glue/discover.js"),
+  hive: () => import("./hive-metastore/discover.js"),
+  metastore: () => import("./databricks/discover.js"),
+};
+
+/** Table formats, likewise. Each also exports `openSource`, for the tables that `discover` marks with the same key. */
+const FORMATS = {
+  iceberg: () => import("./iceberg/index.js"),
+};
+
+const SOURCES = { ...CATALOGS, ...FORMATS };
+
+type SourceModule = Awaited<ReturnType<(typeof SOURCES)[keyof typeof SOURCES]>>;
+
+/** A manifest's `from`. It is plain data and holds no secret. */
+export type SourceSpec = Parameters<SourceModule["discover"]>[0] | LocationSpec;
+
+/** Reaches nothing, and loads no client, until `discover` is called. */
+export function openDiscovery(spec: SourceSpec, context: DiscoveryContext = {}): { discover(): Promise<Found> } {
+  async function discover(): Promise<Found> {
+    const load = chosenBy<() => Promise<SourceModule>>(SOURCES, spec);
+    if (!load) return discoverLocation(spec as LocationSpec, context.baseFolder);
+    return (await load()).discover(spec as never, context);
+  }
+  return { discover };
+}
+
+/** Opens a table's source for one listing. A table that names no format is a Hive table. */
+export async function openSource(request: SourceRequest, basis: SourceBasis): Promise<TableSource> {
+  const { log } = basis;
   // An empty list stands for a source that is gone.
-  if (files?.length === 0 && log?.phase === "diverged") return readHiveSource(context, basis);
-  if (iceberg) return (await import("./iceberg/source.js")).readIcebergSource(context, iceberg, basis, log);
-  if (!log?.snapshot.metadata.configuration[LAYOUT_PROPERTY]) return readHiveSource(context, basis);
+  if (request.files?.length === 0 && log?.phase === "diverged") return openHiveSource(request, basis);
+  const load = chosenBy(FORMATS, request.description);
+  if (load) return (await load()).openSource(request.description as never, request, basis);
+  if (!log?.snapshot.metadata.configuration[LAYOUT_PROPERTY]) return openHiveSource(request, basis);
   throw new LakeshiftError({
     code: "SOURCE_KIND_CHANGED",
-    subject: context.id,
+    subject: request.table.id,
     reason: "this Delta table mirrors an Iceberg table, and a listing of its folder would bring deleted rows back",
     next: "Name the source with `from: iceberg` (--iceberg-catalog, or the path of its metadata file).",
   });
+}
+
+/** The module whose key the object has. */
+function chosenBy<Module>(modules: Record<string, Module>, keyed: object): Module | undefined {
+  return Object.entries(modules).find(([key]) => (keyed as Record<string, unknown>)[key])?.[1];
 }

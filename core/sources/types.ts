@@ -1,5 +1,6 @@
 import type { Problem } from "../base/errors.js";
 import type { Warning } from "../base/warnings.js";
+import type { EngineSetting } from "../engines/spark/settings.js";
 import type { Columns } from "../formats/hive/types.js";
 import type { IcebergTableSpec } from "../iceberg/catalogs/types.js";
 import type { ListedFile } from "../storage/types.js";
@@ -65,4 +66,18 @@ export interface Listing {
   readonly stale?: boolean;
   /** Every file at any depth under the folder, hidden ones included, in batches and in any order. */
   list(folder: string): AsyncIterable<readonly ListedFile[]>;
+}
+
+/** The settings that say how a source is read. */
+export interface SourceSettings {
+  /** The IANA zone in which timestamp partition folders were written. Default: the one in the log, else UTC. */
+  timeZone?: string;
+  /** Globs of files or folders to leave out, relative to the root, such as `day=2019-*`. Their rows leave the table. */
+  exclude?: readonly string[];
+  /** Hive types by column name, which replace the catalog's or the footers'. Files are still checked against them. */
+  columnTypes?: Readonly<Record<string, string>>;
+  /** `none` takes the catalog's schema on trust and opens no data file, so there are no statistics. Default: `all`. */
+  footers?: "all" | "none";
+  /** `spark` lists files and reads footers as Spark jobs. The table comes out the same. Default: `local`. */
+  engine?: EngineSetting;
 }

@@ -1,67 +1,84 @@
 import { LakeshiftError } from "../base/errors.js";
 import { Faults } from "../base/faults.js";
 import type { Warning } from "../base/warnings.js";
-import { statsLimit } from "../delta/properties.js";
-import { carryOver } from "../delta/schema/evolve.js";
-import { digestOf } from "../delta/state.js";
+import type { SchemaChange } from "../delta/schema/evolve.js";
 import type { TableLog } from "../delta/table-log.js";
-import { loggedColumns } from "../delta/table-log.js";
-import { Inspection } from "../footers/inspection.js";
-import { type SettledSchema, settleSchema } from "../sources/hive/schema.js";
-import { readSource } from "../sources/open.js";
-import type { Hindsight, SourceReading } from "../sources/table-source.js";
-import { Comparison, type Depth, isHeld } from "./comparison.js";
-import type { TableContext } from "./context.js";
+import { DeltaTransaction } from "../delta/transaction.js";
+import { Inspection, type InspectionSettings } from "../footers/inspection.js";
+import { openSource } from "../sources/open.js";
+import type { SourceRequest } from "../sources/request.js";
+import type { ListingEnd, Recheck, ResolvedSchema, TableSource } from "../sources/table-source.js";
+import type { TableRef } from "../storage/table-ref.js";
+import { Comparison, isHeld } from "./comparison.js";
 
-const MAX_PASSES = 6;
+const MAX_LISTINGS = 6;
+/** The warnings that can explain why a table has no files. */
+const LEFT_OUT = [
+  "EMPTY_FILES_SKIPPED",
+  "FILES_UNREGISTERED",
+  "FILES_UNCOMMITTED",
+  "FILES_EXCLUDED",
+  "PARTITIONS_EMPTY",
+];
 
-/** Everything that listing the source and reading its new footers showed. */
-export interface Survey extends Pick<SettledSchema, "schema" | "changes"> {
+export interface ChangesRequest {
+  source: SourceRequest;
+  log: TableLog | undefined;
+  inspection: InspectionSettings;
+  statsColumns: number;
+  allowEmpty?: boolean;
+  /** False for a plan alone, whose log entries need not be encoded. */
+  forCommit: boolean;
+}
+
+/** How the source differs from the log, with the transaction that holds the files to add and to remove. */
+export interface Changes {
+  source: TableSource;
   comparison: Comparison;
   inspection: Inspection;
-  source: SourceReading;
-  busy: string[];
-  warnings: Warning[];
-  timeZone?: string;
-  /** The digest of the settings against which the files were checked. */
-  settings: string;
-  syncedAt: number;
+  transaction: DeltaTransaction;
+  listed: ListingEnd;
+  resolved: ResolvedSchema;
   close(): void;
 }
 
-interface Pass extends Hindsight {
-  depth: Depth;
+/** What one listing learnt too late to act on, and the next one starts with. */
+interface Lessons extends Pick<ListingEnd, "busy" | "isUncommitted"> {
+  recheck: Recheck;
 }
 
 /**
  * Lists the source and reads footers side by side. Some things show only at the end, such as a staging folder or a new
- * type, and then it goes over the table again with that knowledge.
+ * type, and then it lists again with that knowledge. The caller must close the result.
  */
-export async function surveySource(
-  context: TableContext,
-  log: TableLog | undefined,
-  forCommit: boolean,
-): Promise<Survey> {
-  const { options, declared, overrides } = context;
-  const settings = digestOf([declared?.map(({ name, type }) => [name, type]), overrides, options.columnsByPosition]);
-  const reads = options.footers !== "none";
-  let pass: Pass = { depth: "new", busy: [] };
-  if (reads && log?.state?.unchecked) pass.depth = "restate";
-  else if (reads && log && log.state?.settings !== settings) pass.depth = "check";
-
+export async function findChanges(request: ChangesRequest): Promise<Changes> {
+  const { log, statsColumns } = request;
+  const { table } = request.source;
+  let lessons: Lessons = { recheck: "none", busy: [] };
   for (let count = 1; ; count++) {
     const faults = new Faults();
-    const comparison = new Comparison(context, log, { depth: pass.depth, held: pass.busy, faults });
-    const inspection = new Inspection(context, faults);
+    const source = await openSource(request.source, {
+      log,
+      faults,
+      statsColumns,
+      isUncommitted: lessons.isUncommitted,
+    });
+    if (lessons.recheck === "none" || source.recheck === "restate") lessons.recheck = source.recheck;
+    const comparison = new Comparison(table, log, { recheck: lessons.recheck, held: lessons.busy, faults });
+    const inspection = new Inspection(table, faults, request.inspection);
+    // A tombstone that is later than the last sync's is another writer's.
+    const syncedAt = Math.max(Date.now(), (log?.state?.syncedAt ?? 0) + 1);
+    const transaction = new DeltaTransaction(table.storage, table.root, log?.snapshot, syncedAt);
+    const parts = { source, comparison, inspection, transaction };
     const close = () => {
-      comparison.removals.close();
+      transaction.close();
       inspection.close();
     };
     try {
-      const outcome = await runPass(context, log, pass, { faults, comparison, inspection, forCommit });
-      if (!("depth" in outcome)) return { ...outcome, comparison, inspection, settings, close };
-      if (count === MAX_PASSES) throw keepsChanging(context.id, inspection.vanished);
-      pass = outcome;
+      const outcome = await listOnce(request, lessons, faults, parts);
+      if ("resolved" in outcome) return { ...parts, ...outcome, close };
+      if (count === MAX_LISTINGS) throw keepsChanging(table.id, inspection.vanished);
+      lessons = outcome;
     } catch (error) {
       close();
       throw error;
@@ -70,108 +87,54 @@ export async function surveySource(
   }
 }
 
-/** Returns the survey, or the pass that must follow. */
-async function runPass(
-  context: TableContext,
-  log: TableLog | undefined,
-  pass: Pass,
-  tools: { faults: Faults; comparison: Comparison; inspection: Inspection; forCommit: boolean },
-): Promise<Pass | Omit<Survey, "comparison" | "inspection" | "settings" | "close">> {
-  const { options, id, overrides } = context;
-  const { faults, comparison, inspection } = tools;
-  const [loggedPartitions, logged] = loggedColumns(log);
-  const timeZone = options.timeZone ?? log?.state?.timeZone;
-  const source = await readSource(
-    context,
-    {
-      faults,
-      timeZone,
-      loggedPartitions: log && loggedPartitions,
-      isObsolete: pass.isObsolete,
-    },
-    log,
-  );
-  const { declared, described } = source;
-  if (described?.restatesAll && pass.depth !== "restate") return { ...pass, depth: "restate" };
-  const reads = options.footers !== "none" && !described;
-  const limit = statsLimit({ ...log?.snapshot.metadata.configuration, ...options.properties });
+/** Returns what was found, or what the next listing must know. */
+async function listOnce(
+  { source: { table }, log, allowEmpty, forCommit }: ChangesRequest,
+  lessons: Lessons,
+  faults: Faults,
+  {
+    source,
+    comparison,
+    inspection,
+    transaction,
+  }: Pick<Changes, "source" | "comparison" | "inspection" | "transaction">,
+): Promise<Lessons | Pick<Changes, "listed" | "resolved">> {
   await inspection.run(comparison.toInspect(source), {
-    hints() {
-      const partitionColumns = source.partitionFields().map(({ name }) => name);
-      return reads
-        ? { declared: declared ?? overrides, closed: !!declared, logged, partitionColumns, limit }
-        : undefined;
-    },
-    output: !tools.forCommit ? "nothing" : log ? "commit" : "commit and checkpoint",
+    hints: () => source.statsHints?.(),
+    output: !forCommit ? "nothing" : log ? "commit" : "commit and checkpoint",
     onFile: (file) => comparison.accept(file),
   });
-  const { warnings, ...seen } = await source.finish();
+  const end = await source.finish();
 
-  // A first conversion has no earlier state to leave a partition in.
-  const busy = log ? [...new Set([...pass.busy, ...seen.busy])] : [];
-  const again: Pass = { depth: pass.depth, busy, isObsolete: seen.isObsolete };
+  // Without a log there is no earlier state to leave a partition in.
+  const held = log ? [...new Set([...lessons.busy, ...end.busy])] : [];
+  const again: Lessons = { recheck: lessons.recheck, busy: held, isUncommitted: end.isUncommitted };
   const tookFromBusy = () =>
-    [...comparison.touched, ...faults.files.map(({ location }) => location)].some((at) => isHeld(busy, at));
-  if (seen.isObsolete !== pass.isObsolete || (busy.length > pass.busy.length && tookFromBusy())) return again;
-  const [vanished] = inspection.vanished;
-  const expected = source.stillThere && inspection.vanished.every((at) => (log?.live.indexOf(at) ?? -1) < 0);
-  if (vanished !== undefined && !expected) return again;
+    [...comparison.touched, ...faults.files.map(({ location }) => location)].some((at) => isHeld(held, at));
+  if (end.isUncommitted !== lessons.isUncommitted || (held.length > lessons.busy.length && tookFromBusy()))
+    return again;
+  const isExpected = (location: string) => source.stillThere && (log?.live.indexOf(location) ?? -1) < 0;
+  if (!inspection.vanished.every(isExpected)) return again;
 
-  const syncedAt = Math.max(Date.now(), (log?.state?.syncedAt ?? 0) + 1);
-  await comparison.settle(busy, inspection.digest, syncedAt);
+  await comparison.removeOldEntries(transaction, held, inspection.digest);
+  transaction.addEncoded(inspection.lines, inspection.checkpoint);
   const shapes = inspection.shapes();
-  if (shapes.length === 0) faults.throwIfAny(id);
-  if (comparison.files === 0 && !(options.allowEmpty && (declared || described))) throw emptySource(context, warnings);
+  if (shapes.length === 0) faults.throwIfAny(table.id);
+  if (comparison.files === 0 && !(allowEmpty && source.declaredFields)) throw emptySource(table, end.warnings);
 
-  const settled: SettledSchema = described
-    ? {
-        schema: described.schema,
-        changes: log ? carryOver(structuredClone(described.schema.fields), log.snapshot.schema.fields) : [],
-        misfits: [],
-        warnings: [],
-      }
-    : settleSchema({
-        subject: id,
-        declared,
-        overrides,
-        logged,
-        loggedSchema: log?.snapshot.schema,
-        partitionFields: source.partitionFields(),
-        shapes,
-        complete: !log || pass.depth !== "new",
-        byPosition: options.columnsByPosition === true,
-      });
-  const misfits = new Map(shapes.map((shape, at) => [shape.id, settled.misfits[at] ?? []]));
-  if (settled.misfits.some((reasons) => reasons.length > 0)) {
-    for await (const [shape, locations] of inspection.filesWithShapes()) {
-      const reasons = misfits.get(shape) ?? [];
-      const reason = reasons.map((misfit) => misfit.reason).join("; ");
-      if (reasons[0]) for (const location of locations) faults.add(reasons[0].kind, location, reason);
-    }
-  }
-  faults.throwIfAny(id);
+  const resolved = source.resolveSchema(shapes, !log || lessons.recheck !== "none");
+  await inspection.reportMisfits(resolved.misfits);
+  faults.throwIfAny(table.id);
 
   // Old entries' statistics are in the old types and spellings, and old files may contradict the new ones.
-  const restates = reads && settled.changes.some(({ kind }) => kind === "retyped");
-  const respells = reads && settled.changes.some(({ kind }) => kind === "respelled");
-  if (restates && pass.depth !== "restate") return { ...again, depth: "restate" };
-  if (respells && pass.depth === "new") return { ...again, depth: "check" };
-  const { schema, changes } = settled;
-  return {
-    schema,
-    changes,
-    source,
-    busy: log ? busy : seen.busy,
-    timeZone,
-    syncedAt,
-    warnings: [...warnings, ...settled.warnings],
-  };
+  const outdates = (kind: SchemaChange["kind"]) => source.statsHints && resolved.changes.some((it) => it.kind === kind);
+  if (outdates("retyped") && lessons.recheck !== "restate") return { ...again, recheck: "restate" };
+  if (outdates("respelled") && lessons.recheck === "none") return { ...again, recheck: "check" };
+  return { listed: { ...end, busy: log ? held : end.busy }, resolved };
 }
 
-function emptySource({ id, root }: TableContext, warnings: Warning[]): LakeshiftError {
-  const leftOut = warnings
-    .filter(({ code }) => /FILES|PARTITIONS_EMPTY/.test(code))
-    .map(({ message }) => ` ${message}`);
+function emptySource({ id, root }: TableRef, warnings: Warning[]): LakeshiftError {
+  const leftOut = warnings.filter(({ code }) => LEFT_OUT.includes(code)).map(({ message }) => ` ${message}`);
   return new LakeshiftError({
     code: "SOURCE_EMPTY",
     subject: id,
@@ -187,7 +150,7 @@ function keepsChanging(subject: string, vanished: string[]): LakeshiftError {
   return new LakeshiftError({
     code: "SOURCE_CHANGING",
     subject,
-    reason: `${MAX_PASSES} listings in a row named files that were gone, or folders that were being written, when they were read`,
+    reason: `${MAX_LISTINGS} listings in a row named files that were gone, or folders that were being written, when they were read`,
     next: "Run again when no job is overwriting the table. If you supplied the list of files, correct it.",
     files: vanished.sort().map((location) => ({ location, reason: "was listed and is not there" })),
   });

@@ -3,24 +3,24 @@ import { KeyTable } from "../base/key-table.js";
 import { isInside, parentOf } from "../base/location.js";
 import type { Totals } from "../base/tally.js";
 import { emptySample, tally } from "../base/tally.js";
-import { encodeAction } from "../delta/actions.js";
+import type { Add } from "../delta/actions.js";
 import type { FilesDigest } from "../delta/digest.js";
 import { LoggedFiles } from "../delta/logged-files.js";
 import { deltaRsRespells } from "../delta/paths.js";
 import { replayFiles } from "../delta/snapshot.js";
 import type { TableLog } from "../delta/table-log.js";
+import type { DeltaTransaction } from "../delta/transaction.js";
 import { ARCHIVED } from "../footers/inspection.js";
-import type { SourceFile, SourceReading } from "../sources/table-source.js";
-import { Spool } from "../storage/spool.js";
-import type { TableContext } from "./context.js";
+import type { Recheck, SourceFile, TableSource } from "../sources/table-source.js";
+import type { TableRef } from "../storage/table-ref.js";
 
-/** Which of the files that the log already holds are read again: none, all to check them, or all to log them anew. */
-export type Depth = "new" | "check" | "restate";
-
+/** What becomes of each logged file. */
+const UNLISTED = 0;
 const STAYS = 1;
-const LOGGED_AGAIN = 2;
+const RESTATED = 2;
+const REPLACED = 3;
 
-/** Compares a reading of the source with the log, and keeps the counts for the plan. */
+/** Compares one listing of the source with the log, and keeps the counts for the plan. */
 export class Comparison {
   readonly added: Totals = { files: 0, bytes: 0 };
   readonly replaced = emptySample();
@@ -28,24 +28,23 @@ export class Comparison {
   readonly archived = emptySample();
   /** Added files whose paths delta-rs spells differently. */
   readonly respelled = emptySample();
-  readonly removals = new Spool();
   readonly partitions = new Set<number>();
   readonly outsideRoot = new Set<string>();
   /** The folders in which files are to be added. */
   readonly touched = new Set<string>();
-  restated = 0;
   bytes: number;
+  private restated = 0;
   private readonly live: LoggedFiles;
   private readonly fates: Uint8Array;
   private readonly fresh = new KeyTable();
 
   /** `held` are the folders that stay as the log has them. */
   constructor(
-    private readonly context: TableContext,
+    private readonly table: TableRef,
     private readonly log: TableLog | undefined,
-    private readonly pass: { depth: Depth; held: readonly string[]; faults: Faults },
+    private readonly rules: { recheck: Recheck; held: readonly string[]; faults: Faults },
   ) {
-    this.live = log?.live ?? new LoggedFiles(context.root);
+    this.live = log?.live ?? new LoggedFiles(table.root);
     this.fates = new Uint8Array(this.live.files);
     this.bytes = this.live.bytes;
   }
@@ -54,18 +53,22 @@ export class Comparison {
     return this.live.files + this.added.files - this.removed.files;
   }
 
+  get changesFiles(): boolean {
+    return this.added.files + this.replaced.files + this.removed.files + this.restated > 0;
+  }
+
   /** The files whose footers must be read. */
-  async *toInspect(source: SourceReading): AsyncGenerator<SourceFile[]> {
-    const { id, options } = this.context;
+  async *toInspect(source: TableSource): AsyncGenerator<SourceFile[]> {
+    const { id, onProgress } = this.table;
     let done = 0;
     for await (const batch of source.files()) {
-      yield this.sift(source.live ? batch : await this.confirmed(batch));
+      yield this.selectChanged(source.live ? batch : await this.confirmed(batch));
       done += batch.length;
-      if (this.log) options.onProgress?.({ subject: id, step: "listing files", done });
+      if (this.log) onProgress?.({ subject: id, step: "listing files", done });
     }
     if (!source.stillThere) return;
-    for await (const batch of this.loggedWith(0)) {
-      yield this.sift(await source.stillThere(batch.map(({ location }) => location)));
+    for await (const batch of this.loggedWith(UNLISTED)) {
+      yield this.selectChanged(await source.stillThere(batch.map(({ location }) => location)));
     }
   }
 
@@ -73,7 +76,7 @@ export class Comparison {
   accept({ location, size, partitionValues, restated }: SourceFile): void {
     this.bytes += size;
     this.note(location, this.live.partitionIds.idOf(partitionValues));
-    if (deltaRsRespells(location.slice(this.context.root.length))) tally(this.respelled, location);
+    if (deltaRsRespells(location.slice(this.table.root.length))) tally(this.respelled, location);
     if (this.log) this.touched.add(parentOf(location));
     if (restated) this.restated++;
     else if (this.live.files > 0 && this.live.indexOf(location) >= 0) tally(this.replaced, location, size);
@@ -84,26 +87,26 @@ export class Comparison {
   }
 
   /** Removes what the source no longer has, unless its folder is busy, and takes old entries out of the digest. */
-  async settle(busy: readonly string[], digest: FilesDigest, deletionTimestamp: number): Promise<void> {
-    const { root } = this.context;
+  async removeOldEntries(transaction: DeltaTransaction, busy: readonly string[], digest: FilesDigest): Promise<void> {
+    const { root } = this.table;
     digest.addSums(this.live.digest.sums);
-    for await (const batch of this.loggedWith(0, LOGGED_AGAIN)) {
-      let lines = "";
+    for await (const batch of this.loggedWith(UNLISTED, RESTATED, REPLACED)) {
+      const [gone, replaced]: [Add[], Add[]] = [[], []];
       for (const { location, index, add } of batch) {
-        const gone = this.fates[index] === 0;
-        if (gone && isHeld(busy, location)) {
+        const fate = this.fates[index];
+        if (fate === UNLISTED && isHeld(busy, location)) {
           this.keep(index, location);
           continue;
         }
         digest.subtract(root, location, add.size);
         this.bytes -= add.size;
-        if (!gone) continue;
+        if (fate === REPLACED) replaced.push(add);
+        if (fate !== UNLISTED) continue;
         tally(this.removed, location, add.size);
-        const { path, partitionValues, size } = add;
-        const remove = { path, deletionTimestamp, dataChange: true, extendedFileMetadata: true, partitionValues, size };
-        lines += encodeAction({ remove });
+        gone.push(add);
       }
-      this.removals.append(lines);
+      transaction.remove(gone);
+      transaction.markReplaced(replaced);
     }
   }
 
@@ -112,30 +115,30 @@ export class Comparison {
     return (this.fates[this.live.indexOf(location)] ?? 0) > 0 || this.fresh.indexOf(location) >= 0;
   }
 
-  private sift(batch: SourceFile[]): SourceFile[] {
-    const { live, fates, pass } = this;
+  private selectChanged(batch: SourceFile[]): SourceFile[] {
+    const { live, fates, rules } = this;
     const wanted: SourceFile[] = [];
     for (const file of batch) {
       const { location } = file;
       const index = live.files > 0 ? live.indexOf(location) : -1;
-      if (isHeld(pass.held, location)) {
+      if (isHeld(rules.held, location)) {
         if (index >= 0) this.keep(index, location);
         continue;
       }
       // A listing may name a file twice.
-      if (index < 0 ? !this.fresh.add(location) : fates[index] !== 0) continue;
+      if (index < 0 ? !this.fresh.add(location) : fates[index] !== UNLISTED) continue;
       const same =
         index >= 0 &&
         live.isSame(index, file) &&
         live.partitionAt(index) === live.partitionIds.idOf(file.partitionValues);
-      if (same && (pass.depth !== "restate" || file.archived)) this.keep(index, location);
-      else if (index >= 0) fates[index] = LOGGED_AGAIN;
+      if (same && (rules.recheck !== "restate" || file.archived)) this.keep(index, location);
+      else if (index >= 0) fates[index] = same ? RESTATED : REPLACED;
 
-      if (same && file.archived && pass.depth !== "restate") tally(this.archived, location, file.size);
-      else if (file.archived) pass.faults.add(ARCHIVED, location, `is in the storage class ${file.archived}`);
+      if (same && file.archived && rules.recheck !== "restate") tally(this.archived, location, file.size);
+      else if (file.archived) rules.faults.add(ARCHIVED, location, `is in the storage class ${file.archived}`);
       else if (!same) wanted.push(file);
-      else if (pass.depth === "check") wanted.push({ ...file, checkOnly: true });
-      else if (pass.depth === "restate") wanted.push({ ...file, restated: true });
+      else if (rules.recheck === "check") wanted.push({ ...file, checkOnly: true });
+      else if (rules.recheck === "restate") wanted.push({ ...file, restated: true });
     }
     return wanted;
   }
@@ -146,7 +149,7 @@ export class Comparison {
       batch.map(async (file) => {
         const index = this.live.indexOf(file.location);
         if (index < 0 || this.live.isSame(index, file)) return file;
-        const actual = await this.context.storage.stat(file.location);
+        const actual = await this.table.storage.stat(file.location);
         return actual && { ...file, ...actual };
       }),
     );
@@ -160,7 +163,7 @@ export class Comparison {
 
   private note(location: string, partition: number): void {
     this.partitions.add(partition);
-    if (!isInside(this.context.root, location)) this.outsideRoot.add(parentOf(location));
+    if (!isInside(this.table.root, location)) this.outsideRoot.add(parentOf(location));
   }
 
   /** Reads the log again for the entries with these fates, since their names are not kept in memory. */

@@ -1,17 +1,14 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { LakeshiftError } from "../base/errors.js";
 import { logFolder } from "../delta/actions.js";
-import { checkpointIfDue, writeCheckpoint } from "../delta/checkpoint.js";
-import { writeCommit } from "../delta/commit.js";
 import { readSegment } from "../delta/segment.js";
-import { openSnapshot } from "../delta/snapshot.js";
-import { readState } from "../delta/state.js";
 import { dropFooterCache } from "../footers/cache.js";
-import { type TableContext, tableContext } from "./context.js";
+import type { TableRef } from "../storage/table-ref.js";
 import type { Draft } from "./draft.js";
-import { draftTable, registrarOf } from "./draft.js";
 import type { ManagedOptions } from "./options.js";
+import { syncJob } from "./options.js";
 import type { TableResult } from "./plan.js";
+import { draftTable, registrarOf } from "./plan-table.js";
 import { recordCutover } from "./vacuum/cutover-record.js";
 
 const MAX_TRIES = 12;
@@ -20,29 +17,33 @@ const OPERATIONS = { convert: "CONVERT", sync: "SYNC", cutover: "CUTOVER", none:
 /** Converts one table or brings it in step, and registers it. It takes up whatever an earlier try left. */
 export async function convertTable(options: ManagedOptions): Promise<TableResult> {
   const started = performance.now();
-  const context = tableContext(options);
-  const { id, root } = context;
+  const job = syncJob(options);
+  const { id, root, storage } = job.table;
+  const { dryRun, approve } = options;
   for (let attempt = 1; attempt <= MAX_TRIES; attempt++) {
-    const draft = await draftTable(context, !options.dryRun);
-    const { plan } = draft;
-    const commit = options.dryRun ? undefined : draft.commit;
+    const draft = await draftTable(job, !dryRun);
+    const { plan, transaction } = draft;
+    const commits = !dryRun && plan.action !== "none";
+    const registers = !dryRun && plan.registration !== undefined && plan.registration.action !== "none";
+    let version = commits ? transaction.version : plan.version;
     try {
-      if (!options.dryRun) {
-        await options.approve?.(plan);
-        if (!(await apply(context, draft))) {
-          await sleep(Math.random() * 50 * attempt);
-          continue;
-        }
-        if (plan.registration?.action !== "none") await (await registrarOf(context))?.register(plan);
+      if (!dryRun) await approve?.(plan);
+      if (commits && !(await transaction.commit(OPERATIONS[plan.action]))) {
+        await sleep(Math.random() * 50 * attempt);
+        continue;
+      }
+      try {
+        if (commits) dropFooterCache(root);
+        if (!dryRun) await tidyLog(job.table, draft, version);
+        if (registers) await (await registrarOf(job))?.register(plan);
+      } catch (error) {
+        throw commits ? afterCommit(error, job.table, transaction.version) : error;
       }
     } finally {
       draft.close();
     }
-    let version = commit?.version ?? plan.version;
     // Databricks records an entry's properties by a commit of its own, which must not pass for another writer's.
-    if (options.manager && !options.dryRun && plan.registration && plan.registration.action !== "none") {
-      version = (await readSegment(context.storage, root))?.version;
-    }
+    if (options.manager && registers) version = (await readSegment(storage, root))?.version;
     return {
       source: id,
       ...(plan.target !== undefined && { target: plan.target }),
@@ -50,7 +51,7 @@ export async function convertTable(options: ManagedOptions): Promise<TableResult
       logLocation: logFolder(root),
       files: plan.total.files,
       ...(version !== undefined && { version }),
-      committed: commit !== undefined,
+      committed: commits,
       durationMs: Math.round(performance.now() - started),
       plan,
     };
@@ -63,22 +64,20 @@ export async function convertTable(options: ManagedOptions): Promise<TableResult
   });
 }
 
-/** False when another writer took the version, and the table must be planned again. */
-async function apply({ storage, root }: TableContext, { plan, log, commit }: Draft): Promise<boolean> {
-  let snapshot = log?.snapshot;
-  if (commit) {
-    const { protocol, metadata } = commit;
-    const actions = [...(protocol ? [{ protocol }] : []), { metaData: metadata }];
-    const operation = OPERATIONS[plan.action];
-    if (!(await writeCommit(storage, { root, after: snapshot, operation, actions, lines: commit.files }))) return false;
-    dropFooterCache(root);
-    if (commit.checkpoint) await writeCheckpoint(storage, root, commit.version, actions, commit.checkpoint);
-    snapshot = commit.checkpoint ? undefined : await openSnapshot(storage, root, commit.version);
-  }
-  const state = commit ? readState(commit.metadata, root) : log?.state;
+/** What follows a commit, and makes up for a run that was killed after one. `version` is the log's newest. */
+async function tidyLog(
+  { storage, root }: TableRef,
+  { transaction, state, retention }: Draft,
+  version: number | undefined,
+): Promise<void> {
   // Once others write, checkpoints are theirs to make.
-  if (snapshot && !log?.changedByOthers && snapshot.version === state?.version)
-    await checkpointIfDue(storage, snapshot);
+  if (retention && version === state?.version) await transaction.checkpoint(retention);
   if (state?.phase === "cutover") await recordCutover(storage, root, state);
-  return true;
+}
+
+/** Adds to a failure that the commit before it stands. */
+function afterCommit(error: unknown, { root }: TableRef, version: number): unknown {
+  if (!(error instanceof LakeshiftError)) return error;
+  const reason = `${error.problem.reason.replace(/\.$/, "")}. Version ${version} of the Delta log at ${root} was written before that, and stays`;
+  return new LakeshiftError({ ...error.problem, reason }, { cause: error });
 }

@@ -8,10 +8,11 @@ import type { Discovery, Listing, SkippedTable, SourceTable } from "../sources/t
 import { openStorage } from "../storage/open.js";
 import type { Storage } from "../storage/types.js";
 import { convertTable } from "./convert-table.js";
-import { isEmptyPlan } from "./draft.js";
+import { declaredNeighbour, Neighbours } from "./neighbours.js";
 import type { TableSettings } from "./options.js";
 import { checkConflicts } from "./overlaps.js";
 import type { TableResult } from "./plan.js";
+import { isEmptyPlan } from "./plan.js";
 
 /** The settings apply to every table. */
 export interface ConvertOptions extends TableSettings {
@@ -50,12 +51,17 @@ export async function convert(options: ConvertOptions): Promise<ConvertResult> {
     return { ...table, id: table.id ?? location, location, to: target };
   });
   checkConflicts(claims);
+  const neighbours = new Neighbours(
+    storage,
+    shared.catalog,
+    claims.map((table) => declaredNeighbour(table.to ?? table.id, table)),
+  );
 
   let done = 0;
   const tables = await pLimit(concurrency).map(claims, async (table): Promise<TableResult> => {
     const begun = performance.now();
     try {
-      return await convertTable({ ...table, ...shared, comment: shared.comment ?? table.comment, storage });
+      return await convertTable({ ...table, ...shared, comment: shared.comment ?? table.comment, storage, neighbours });
     } catch (error) {
       const { id: source, to: target, location } = table;
       const durationMs = Math.round(performance.now() - begun);

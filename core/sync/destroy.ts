@@ -8,6 +8,7 @@ import { readTableLog, type TableLog } from "../delta/table-log.js";
 import { findEntryDrift, unregister } from "../registry/register.js";
 import { openStorage } from "../storage/open.js";
 import type { Storage } from "../storage/types.js";
+import { Neighbours } from "./neighbours.js";
 import { type VacuumResult, vacuumLog } from "./vacuum/vacuum.js";
 
 export interface DestroyOptions {
@@ -16,6 +17,8 @@ export interface DestroyOptions {
   catalog?: Catalog;
   storage?: Storage;
   manager?: Manager;
+  /** One for all tables that a run removes, so that each vacuum still sees those that went before. */
+  neighbours?: Neighbours;
   onDestroy: "unregister" | "rollback" | "keep";
   retentionHours?: number;
   dryRun?: boolean;
@@ -43,6 +46,8 @@ export async function destroyTable(options: DestroyOptions): Promise<DestroyResu
   const marker = `${logFolder(location)}/_lakeshift/rollback`;
   const resuming = onDestroy === "rollback" && (await isHalfDeleted(storage, location, marker));
   const log = resuming ? undefined : await readTableLog(storage, location);
+  const neighbours = options.neighbours ?? new Neighbours(storage, options.catalog);
+  if (!dryRun) neighbours.rememberLeaving(name ?? location, location, log);
   const drift = registered ? (await findEntryDrift(catalog(), registered)).filter(({ kind }) => kind !== "grants") : [];
   const leftAlone = otherManagerOf(log, manager) ?? drift.find(({ kind }) => kind === "taken")?.description;
   if (leftAlone && (drift.length > 0 || !registered)) return { ...result, leftAlone };
@@ -50,7 +55,7 @@ export async function destroyTable(options: DestroyOptions): Promise<DestroyResu
   // An entry that is still tagged as ours goes even when the log has a new manager, which registered another name.
   if (leftAlone) result.leftAlone = leftAlone;
   else if (log && onDestroy === "rollback") refuseRollback(log);
-  else if (log) result.vacuum = await vacuumLog(log, { storage, retentionHours, apply: !dryRun });
+  else if (log) result.vacuum = await vacuumLog(log, { storage, neighbours, retentionHours, apply: !dryRun });
   if (registered) result.unregistered = dryRun ? drift.length === 0 : await unregister(catalog(), registered);
 
   result.logDeleted = onDestroy === "rollback" && !leftAlone && (resuming || log !== undefined);
@@ -60,12 +65,11 @@ export async function destroyTable(options: DestroyOptions): Promise<DestroyResu
 
 function otherManagerOf(log: TableLog | undefined, manager: Manager | undefined): string | undefined {
   if (!log?.state) return undefined;
-  const holder = log.state.manager;
+  const owner = log.state.manager;
   // Only a mirroring table's log follows a renamed resource; for the others, the catalog entry tells.
-  const same =
-    holder?.stack === manager?.stack && (log.phase !== "mirroring" || holder?.resource === manager?.resource);
-  if (same || (!holder && log.phase !== "mirroring")) return undefined;
-  return `the log is now managed by ${holder ? `${holder.resource} of ${holder.stack}` : "no stack"}`;
+  const same = owner?.stack === manager?.stack && (log.phase !== "mirroring" || owner?.resource === manager?.resource);
+  if (same || (!owner && log.phase !== "mirroring")) return undefined;
+  return `the log is now managed by ${owner ? `${owner.resource} of ${owner.stack}` : "no stack"}`;
 }
 
 function refuseRollback({ snapshot, state, changedByOthers }: TableLog): void {

@@ -1,66 +1,83 @@
 import { LakeshiftError } from "../base/errors.js";
 import { formatBytes } from "../base/units.js";
+import type { Manager } from "../delta/state.js";
 import type { TableLog } from "../delta/table-log.js";
-import type { TableContext } from "./context.js";
+import type { SourceTable } from "../sources/types.js";
+import type { TableRef } from "../storage/table-ref.js";
+import { type Baseline, baselineWithoutLog, type Remembered } from "./baseline.js";
+import type { Allowances, TableSettings } from "./options.js";
 import type { TablePlan } from "./plan.js";
 
-/** Refuses a log that another stack manages, and the loss of a log that the source cannot replace. */
-export function guardLog({ options, id, root }: TableContext, log: TableLog | undefined): void {
-  const holder = log?.state?.manager?.stack;
-  if (holder !== undefined && holder !== options.manager?.stack && !options.takeOver) {
-    throw new LakeshiftError({
-      code: "TABLE_OWNED",
-      subject: id,
-      reason: `the stack ${holder} manages the Delta log at ${root}`,
-      next: "Change the table through that stack, or take it from there with `takeOver` (--take-over).",
-    });
-  }
-  if (!log && options.previousPhase !== undefined && options.previousPhase !== "mirroring") {
-    throw new LakeshiftError({
-      code: "LOG_MISSING",
-      subject: id,
-      reason: `the Delta log at ${root} is gone, and it held changes that the source's files do not show`,
-      next: "Restore _delta_log from a backup. Converting the folder again would bring deleted rows back.",
-    });
-  }
+/** Refuses a log that another stack manages. */
+export function guardOwner(
+  id: string,
+  log: TableLog | undefined,
+  manager: Manager | undefined,
+  { takeOver }: Allowances,
+): void {
+  const owner = log?.state?.manager?.stack;
+  if (!log || owner === undefined || owner === manager?.stack || takeOver) return;
+  throw new LakeshiftError({
+    code: "TABLE_OWNED",
+    subject: id,
+    reason: `the stack ${owner} manages the Delta log at ${log.snapshot.root}`,
+    next: "Change the table through that stack, or take it from there with `takeOver` (--take-over).",
+  });
 }
 
-export function guardCutover({ options, id }: TableContext): void {
-  if (options.dropDeletesFiles === undefined) return;
+/** Refuses to rebuild a lost log that the source cannot replace. */
+export function guardRebuild(
+  { id, root }: Pick<TableRef, "id" | "root">,
+  { kind, phase }: Baseline,
+  cutover: boolean | undefined,
+): void {
+  if (kind !== "lost" || phase === "mirroring" || (phase === undefined && !cutover)) return;
+  const restore = "Restore _delta_log from a backup. Converting the folder again would bring deleted rows back.";
+  throw new LakeshiftError({
+    code: "LOG_MISSING",
+    subject: id,
+    reason: `the Delta log at ${root} is gone, and it ${phase ? "held" : "may have held"} changes that the source's files do not show`,
+    next: phase ? restore : `${restore} If the table was never cut over, sync it once without \`cutover\` first.`,
+  });
+}
+
+export function guardCutover(id: string, { dropDeletesFiles }: SourceTable): void {
+  if (dropDeletesFiles === undefined) return;
   throw new LakeshiftError({
     code: "CUTOVER_UNSAFE",
     subject: id,
     reason: "dropping the source table would delete the files that the Delta table shares with it",
-    next: `Run this on the source, then cut over: ${options.dropDeletesFiles}`,
+    next: `Run this on the source, then cut over: ${dropDeletesFiles}`,
   });
 }
 
-/** Refuses a sync that would do more to an existing table than its settings allow. */
-export function guardSync(
-  { options, id }: TableContext,
-  log: TableLog,
-  plan: TablePlan,
-  busy: readonly string[],
-): void {
-  const before = log.snapshot.metadata.partitionColumns;
-  // An Iceberg table's partitioning evolves, and then every file is logged anew.
-  if (!options.iceberg && before.join("/") !== plan.partitionBy.join("/")) {
+/** Refuses a plan that would do more to the table than its settings allow. It reads plain data alone. */
+export function guardPlan(baseline: Baseline, plan: TablePlan, allowances: Allowances): void {
+  const { source: id, busy = [] } = plan;
+  if (busy.length > 0 && plan.action === "cutover") throw sourceBusy(id, busy, "it cannot be cut over");
+  if (baseline.kind === "new") return;
+  // With no log, there is no earlier state to leave a partition in.
+  if (busy.length > 0 && baseline.kind === "lost") throw sourceBusy(id, busy, "its lost log cannot be rebuilt yet");
+
+  const { partitionBy = plan.partitionBy, bytes = 0, features = [] } = baseline;
+  if (partitionBy.join("/").toLowerCase() !== plan.partitionBy.join("/").toLowerCase()) {
     throw new LakeshiftError({
       code: "PARTITIONING_CHANGED",
       subject: id,
-      reason: `the source is partitioned by (${plan.partitionBy.join(", ")}), and the Delta table by (${before.join(", ")})`,
-      next: "Declare the earlier partition columns, or delete _delta_log and convert the table again.",
+      reason: `the source is partitioned by (${plan.partitionBy.join(", ")}), and the Delta table by (${partitionBy.join(", ")})`,
+      next: "Declare the earlier partition columns. To start anew, delete _delta_log and drop any catalog entry, as removing the table with `onDestroy: rollback` does.",
     });
   }
-  if (plan.total.bytes < log.live.bytes / 2 && !options.allowShrink) {
+  if (plan.total.bytes < bytes / 2 && !allowances.allowShrink) {
     throw new LakeshiftError({
       code: "TABLE_WOULD_SHRINK",
       subject: id,
-      reason: `this sync would shrink the table from ${formatBytes(log.live.bytes)} to ${formatBytes(plan.total.bytes)}, by more than half`,
+      reason: `this sync would shrink the table from ${formatBytes(bytes)} to ${formatBytes(plan.total.bytes)}, by more than half`,
       next: "Check that the source is whole. If it is, set `allowShrink` (--allow-shrink).",
     });
   }
-  const forbidden = plan.protocol.added.filter((feature) => !options.allowFeatures?.some((it) => it === feature));
+  const known: readonly string[] = [...features, ...(allowances.allowFeatures ?? [])];
+  const forbidden = plan.protocol.features.filter((feature) => !known.includes(feature));
   if (forbidden.length > 0) {
     const columns = plan.schemaChanges.map(({ column, kind }) => `${column} ${kind}`).slice(0, 5);
     throw new LakeshiftError({
@@ -75,7 +92,15 @@ export function guardSync(
   }
 }
 
-export function sourceBusy(subject: string, busy: readonly string[], consequence: string): LakeshiftError {
+/** For a plan that was made without sight of the stack's state: runs the guards again with what that remembers. */
+export function guardWithStack(plan: TablePlan, stack: Remembered | undefined, settings: TableSettings): void {
+  if (plan.version !== undefined) return;
+  const baseline = baselineWithoutLog(plan.remembered, stack);
+  guardRebuild({ id: plan.source, root: plan.location }, baseline, settings.cutover);
+  guardPlan(baseline, plan, settings);
+}
+
+function sourceBusy(subject: string, busy: readonly string[], consequence: string): LakeshiftError {
   return new LakeshiftError({
     code: "SOURCE_BUSY",
     subject,

@@ -1,146 +1,177 @@
-import { randomUUID } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
-import type { Metadata } from "../delta/actions.js";
-import { nextProperties } from "../delta/properties.js";
-import { featuresNeeded, protocolWith, readerFeatures, requireWritable } from "../delta/protocol.js";
-import { mapColumns } from "../delta/schema/mapping.js";
+import type { Metadata, Protocol } from "../delta/actions.js";
+import { askedProperties, mirroringProperties, type Properties, statsLimit } from "../delta/properties.js";
+import { featuresNeeded, protocolWith, readerFeatures } from "../delta/protocol.js";
+import { LOG_RETENTION, retentionOf } from "../delta/retention.js";
+import { carryOver, type SchemaChange } from "../delta/schema/evolve.js";
 import { type LogState, shapeDigest, withoutState, withState } from "../delta/state.js";
 import type { TableLog } from "../delta/table-log.js";
-import { type Survey, surveySource } from "./changes.js";
-import { isSelective, type TableContext } from "./context.js";
-import { findUntracked } from "./cutover.js";
+import { newMetadata } from "../delta/transaction.js";
+import { allFields, type StructType } from "../formats/schema.js";
+import type { SourceRequest } from "../sources/request.js";
+import type { TableRef } from "../storage/table-ref.js";
+import type { Baseline } from "./baseline.js";
+import { type Changes, type ChangesRequest, findChanges } from "./changes.js";
+import { noteCutover } from "./cutover.js";
 import type { Draft } from "./draft.js";
-import { guardCutover, guardSync, sourceBusy } from "./guards.js";
+import { guardCutover, guardPlan } from "./guards.js";
+import type { Allowances, LogSettings } from "./options.js";
 import type { TablePlan } from "./plan.js";
 import { syncWarnings } from "./warnings.js";
 
-/** Plans a first conversion, a sync, or the last sync of a cutover. */
+/** Plans a first conversion, a sync, the rebuilding of a lost log, or the last sync of a cutover. */
 export async function draftMirror(
-  context: TableContext,
-  log: TableLog | undefined,
-  forCommit: boolean,
+  request: Pick<ChangesRequest, "source" | "inspection" | "forCommit">,
+  baseline: Baseline,
+  settings: LogSettings,
+  allowances: Allowances,
 ): Promise<Draft> {
-  if (context.options.cutover) guardCutover(context);
-  const survey = await surveySource(context, log, forCommit);
+  const { table, description } = request.source;
+  const { log } = baseline;
+  if (settings.cutover) guardCutover(table.id, description);
+  const asked = askedProperties(log?.snapshot.metadata.configuration ?? {}, log?.state, settings.properties);
+  const changes = await findChanges({
+    ...request,
+    log,
+    statsColumns: statsLimit(asked),
+    allowEmpty: allowances.allowEmpty,
+  });
   try {
-    return await draftFrom(context, log, survey);
+    const { transaction, comparison, close } = changes;
+    const next = nextVersion(request.source, log, changes, settings, asked);
+    const plan = planOf(table, baseline, changes, next);
+    guardPlan(
+      changes.source.partitioningEvolves ? { ...baseline, partitionBy: undefined } : baseline,
+      plan,
+      allowances,
+    );
+    if (plan.action !== "none") {
+      transaction.setProtocol(next.protocol);
+      transaction.setMetadata({ ...next.metadata, configuration: withState(next.metadata.configuration, next.state) });
+      transaction.checkProtocol();
+    }
+    plan.warnings.push(...syncWarnings(request.source, baseline, changes, plan));
+    if (settings.cutover) await noteCutover(plan, table, asked, (location) => comparison.holds(location));
+    return {
+      plan,
+      transaction,
+      state: plan.action === "none" ? log?.state : next.state,
+      retention: retentionOf(asked),
+      close,
+    };
   } catch (error) {
-    survey.close();
+    changes.close();
     throw error;
   }
 }
 
-async function draftFrom(context: TableContext, log: TableLog | undefined, survey: Survey): Promise<Draft> {
-  const { options, id, root } = context;
-  const { comparison, inspection, schema, close } = survey;
-  const cutover = options.cutover === true;
-  const before = log?.snapshot;
-  if (cutover && survey.busy.length > 0) throw sourceBusy(id, survey.busy, "it cannot be cut over");
+/** The table as a commit would leave it. Its properties do not hold the state yet. */
+interface Version {
+  protocol: Protocol;
+  metadata: Metadata;
+  state: LogState;
+}
 
-  const properties = nextProperties(
-    before?.metadata.configuration ?? {},
-    log?.state,
-    options.properties ?? {},
-    cutover,
-  );
-  Object.assign(properties, survey.source.described?.configuration ?? mapColumns(schema, properties));
-  const needed = featuresNeeded(schema);
-  if (needed.includes("typeWidening")) Object.assign(properties, { "delta.enableTypeWidening": "true" });
-  const protocol = protocolWith(needed, before?.protocol);
-  const partitionBy = survey.source.partitionFields().map(({ name }) => name);
+function nextVersion(
+  source: SourceRequest,
+  log: TableLog | undefined,
+  changes: Changes,
+  settings: LogSettings,
+  asked: Properties,
+): Version {
+  const { resolved, comparison, listed, transaction } = changes;
+  const { cutover, manager } = settings;
+  const needed = featuresNeeded(resolved.schema);
+  const before = log?.snapshot.metadata ?? newMetadata();
   const metadata: Metadata = {
-    ...(before?.metadata ?? {
-      id: randomUUID(),
-      format: { provider: "parquet", options: {} },
-      createdTime: Date.now(),
-    }),
-    description: options.comment ?? before?.metadata.description,
-    schemaString: JSON.stringify(schema),
-    partitionColumns: partitionBy,
-    configuration: properties,
+    ...before,
+    description: settings.comment ?? before.description,
+    schemaString: JSON.stringify(resolved.schema),
+    partitionColumns: changes.source.partitionFields().map(({ name }) => name),
+    configuration: {
+      ...(cutover ? asked : mirroringProperties(asked, settings.properties)),
+      ...resolved.properties,
+      ...(needed.includes("typeWidening") && { "delta.enableTypeWidening": "true" }),
+    },
   };
-  const state = nextState(context, log, survey, metadata);
+  const keys = Object.keys(settings.properties ?? {}).sort();
+  const unread = source.settings.footers === "none";
+  // Files in a busy folder were passed over, so whatever check was due is still due.
+  const earlier = unread || listed.busy.length > 0 ? log?.state : undefined;
+  const state: LogState = {
+    phase: cutover ? "cutover" : "mirroring",
+    manager: manager && { stack: manager.stack, resource: manager.resource },
+    table: metadata.id,
+    version: transaction.version,
+    files: String(changes.inspection.digest),
+    schema: shapeDigest(resolved.schema, metadata.partitionColumns),
+    settings: earlier?.settings ?? source.digest,
+    syncedAt: transaction.timestamp,
+    properties: keys.length > 0 ? keys : undefined,
+    timeZone: source.settings.timeZone ?? log?.state?.timeZone,
+    selective: source.selective || undefined,
+    unchecked: (unread && comparison.added.files + comparison.replaced.files > 0) || earlier?.unchecked || undefined,
+  };
+  return { protocol: protocolWith(needed, log?.snapshot.protocol), metadata, state };
+}
 
-  const { added, replaced, removed } = comparison;
-  const changesFiles = added.files + replaced.files + removed.files + comparison.restated > 0;
-  const { version: _version, syncedAt: _syncedAt, ...lasting } = state;
-  const unchanged =
-    before !== undefined &&
-    !changesFiles &&
-    isDeepStrictEqual(schema, before.schema) &&
-    metadata.description === before.metadata.description &&
-    isDeepStrictEqual(properties, withoutState(before.metadata.configuration)) &&
-    Object.entries(lasting).every(([key, value]) => isDeepStrictEqual(value, log?.state?.[key as keyof LogState]));
+function isUnchanged({ snapshot, state }: TableLog, { comparison, resolved }: Changes, next: Version): boolean {
+  const { version: _version, syncedAt: _syncedAt, ...lasting } = next.state;
+  // The long log retention is worth no commit of its own, so a log that lacks it gains it with the next one.
+  const compared = ({ configuration }: Metadata) => ({ ...withoutState(configuration), [LOG_RETENTION]: "" });
+  return (
+    !comparison.changesFiles &&
+    isDeepStrictEqual(resolved.schema, snapshot.schema) &&
+    next.metadata.description === snapshot.metadata.description &&
+    isDeepStrictEqual(compared(next.metadata), compared(snapshot.metadata)) &&
+    Object.entries(lasting).every(([key, value]) => isDeepStrictEqual(value, state?.[key as keyof LogState]))
+  );
+}
+
+function planOf({ id, root }: TableRef, baseline: Baseline, changes: Changes, next: Version): TablePlan {
+  const { comparison, resolved, listed, source } = changes;
+  const { kind, log, schema: registered, ...remembered } = baseline;
+  const { protocol, state } = next;
   const features = readerFeatures(protocol);
-  const plan: TablePlan = {
+  const partitionBy = next.metadata.partitionColumns;
+  if (source.partitioningEvolves) remembered.partitionBy = undefined;
+  return {
     source: id,
     location: root,
-    action: cutover ? "cutover" : !before ? "convert" : unchanged ? "none" : "sync",
+    action:
+      state.phase === "cutover" ? "cutover" : !log ? "convert" : isUnchanged(log, changes, next) ? "none" : "sync",
     phase: state.phase,
-    ...(before && { version: before.version }),
+    ...(log && { version: log.snapshot.version }),
     total: {
       files: comparison.files,
       bytes: comparison.bytes,
       partitions: partitionBy.length && comparison.partitions.size,
     },
-    added,
-    replaced,
-    removed,
-    schema,
+    added: comparison.added,
+    replaced: comparison.replaced,
+    removed: comparison.removed,
+    schema: resolved.schema,
     partitionBy,
-    schemaChanges: survey.changes,
+    schemaChanges: registered ? changesSince(registered, resolved.schema) : resolved.changes,
     protocol: {
       minReaderVersion: protocol.minReaderVersion,
       minWriterVersion: protocol.minWriterVersion,
       features,
-      added: before ? features.filter((feature) => !readerFeatures(before.protocol).includes(feature)) : [],
+      added: features.filter((feature) => baseline.features?.includes(feature) === false),
     },
     outsideRoot: [...comparison.outsideRoot].sort(),
     warnings: [],
+    ...(listed.busy.length > 0 && { busy: listed.busy }),
+    ...(kind === "lost" && { remembered }),
   };
-  if (log) guardSync(context, log, plan, survey.busy);
-  if (before && !unchanged) requireWritable(before.protocol, before.metadata, removed.files + replaced.files > 0, id);
-  plan.warnings.push(...(options.warnings ?? []), ...survey.warnings, ...syncWarnings(context, survey, plan));
-  if (log?.state?.selective && !state.selective && changesFiles) {
-    const message =
-      "Earlier runs chose the files by registered partitions, a list or exclusions. This one takes the whole folder.";
-    plan.warnings.push({ code: "SELECTION_DROPPED", message });
-  }
-  if (cutover) {
-    const { untracked, warnings } = await findUntracked(context, (location) => comparison.holds(location));
-    plan.untracked = untracked;
-    plan.warnings.push(...warnings);
-  }
-  if (unchanged) return { plan, log, close };
-
-  const commit = {
-    version: state.version,
-    metadata: { ...metadata, configuration: withState(properties, state) },
-    protocol: protocol === before?.protocol ? undefined : protocol,
-    files: [comparison.removals, inspection.lines],
-    checkpoint: before ? undefined : inspection.checkpoint,
-  };
-  return { plan, log, commit, close };
 }
 
-function nextState({ options }: TableContext, log: TableLog | undefined, survey: Survey, metadata: Metadata): LogState {
-  const keys = Object.keys(options.properties ?? {}).sort();
-  const { comparison, busy } = survey;
-  const loggedUnread = options.footers === "none" && comparison.added.files + comparison.replaced.files > 0;
-  // Files in a busy folder were passed over, so whatever check was due is still due.
-  const earlier = options.footers === "none" || busy.length > 0 ? log?.state : undefined;
-  return {
-    phase: options.cutover ? "cutover" : "mirroring",
-    manager: options.manager && { stack: options.manager.stack, resource: options.manager.resource },
-    table: metadata.id,
-    version: (log?.snapshot.version ?? -1) + 1,
-    files: String(survey.inspection.digest),
-    schema: shapeDigest(survey.schema, metadata.partitionColumns),
-    settings: earlier?.settings ?? survey.settings,
-    syncedAt: survey.syncedAt,
-    properties: keys.length > 0 ? keys : undefined,
-    timeZone: survey.timeZone,
-    selective: isSelective(options) || undefined,
-    unchecked: loggedUnread || earlier?.unchecked || undefined,
+/** By names and types, which are all that a catalog is sure to keep. */
+function changesSince(registered: StructType, schema: StructType): SchemaChange[] {
+  const bare = (type: StructType) => {
+    const copy = structuredClone(type);
+    for (const column of allFields(copy)) column.metadata = {};
+    return copy.fields;
   };
+  return carryOver(bare(schema), bare(registered));
 }

@@ -1,36 +1,36 @@
 import type { OnProgress } from "../base/progress.js";
-import type { Catalog } from "../catalogs/types.js";
+import type { Catalog, Grants } from "../catalogs/types.js";
+import { catalogProperties, checkProperties } from "../delta/properties.js";
 import type { Manager } from "../delta/state.js";
-import type { Phase } from "../delta/table-log.js";
-import type { EngineSetting } from "../engines/spark/settings.js";
-import type { Listing, SourceTable } from "../sources/types.js";
+import { sparkSettingsOf } from "../engines/spark/settings.js";
+import type { InspectionSettings } from "../footers/inspection.js";
+import type { WantedEntry } from "../registry/plan.js";
+import { type SourceRequest, sourceRequest } from "../sources/request.js";
+import type { Listing, SourceSettings, SourceTable } from "../sources/types.js";
+import { type TableRef, tableRef } from "../storage/table-ref.js";
 import type { ListedFile, Storage } from "../storage/types.js";
+import type { Remembered } from "./baseline.js";
+import { Neighbours } from "./neighbours.js";
 import type { TablePlan } from "./plan.js";
 
-/** How one table is converted. All of it is plain data, and each key is also a manifest key. */
-export interface TableSettings {
-  /** The IANA zone in which timestamp partition folders were written. Default: the one in the log, else UTC. */
-  timeZone?: string;
-  /** Globs of files or folders to leave out, relative to the root, such as `day=2019-*`. Their rows leave the table. */
-  exclude?: readonly string[];
-  /** Hive types by column name, which replace the catalog's or the footers'. Files are still checked against them. */
-  columnTypes?: Readonly<Record<string, string>>;
-  /** `none` takes the catalog's schema on trust and opens no data file, so there are no statistics. Default: `all`. */
-  footers?: "all" | "none";
-  /** `spark` lists files and reads footers as Spark jobs. The table comes out the same. Default: `local`. */
-  engine?: EngineSetting;
+/** What a sync may do to an existing table. */
+export interface Allowances {
   /** Accepts a source with no data files, if its columns are declared. Default: false. */
   allowEmpty?: boolean;
   /** Accepts a sync that removes more than half of the table's bytes. Default: false. */
   allowShrink?: boolean;
   /** Delta features that an existing table may gain. Each shuts out, for good, the readers that lack it. */
   allowFeatures?: readonly ("columnMapping" | "timestampNtz" | "typeWidening")[];
-  /** Syncs one last time and hands the table to Delta writers. This is final. Default: false. */
-  cutover?: boolean;
   /** Cuts over a diverged table although source files are left out of it. Their rows are given up. Default: false. */
   abandonSourceFiles?: boolean;
   /** Takes the table from another stack, whose resource then leaves it alone. Default: false. */
   takeOver?: boolean;
+}
+
+/** How one table is converted. All of it is plain data, and each key is also a manifest key. */
+export interface TableSettings extends SourceSettings, Allowances {
+  /** Syncs one last time and hands the table to Delta writers. This is final. Default: false. */
+  cutover?: boolean;
   /** Default: the source's. */
   comment?: string;
   /** Table properties. One that is taken out of here is removed from the table. */
@@ -59,15 +59,66 @@ export interface ConvertTableOptions extends SourceTable, TableSettings {
   onProgress?: OnProgress;
 }
 
-/** What a Pulumi resource adds to the options. It is no part of the public surface. */
+/** What a stack adds to the options. It is no part of the public surface. */
 export interface ManagedOptions extends ConvertTableOptions {
   manager?: Manager;
   /** The target under which the table was last registered. */
   previousName?: string;
-  /** The phase in which the table was last seen. Only a log that was still mirroring is rebuilt when it is missing. */
-  previousPhase?: Phase;
+  /** What the stack's state says of the table. A program cannot see that, so its plans are guarded again later. */
+  remembered?: Remembered | "unseen";
+  /** The other tables. Default: those of the catalog. */
+  neighbours?: Neighbours;
   /** The source's catalog no longer has the table, so there is nothing to compare a diverged table with. */
   sourceGone?: boolean;
   /** Leaves remote footers on disk, for the process that applies the plan. */
   cacheFooters?: boolean;
+}
+
+/** What the log should say besides its files and its columns. */
+export type LogSettings = Pick<ManagedOptions, "cutover" | "comment" | "properties" | "manager">;
+
+/** One table's options, checked and split, so that each step is given its own part. */
+export interface SyncJob {
+  table: TableRef;
+  source: SourceRequest;
+  allowances: Allowances;
+  logSettings: LogSettings;
+  grants?: Grants;
+  /** Absent for a table with no target. */
+  entry?: EntrySettings;
+  inspection: InspectionSettings;
+  remembered: ManagedOptions["remembered"];
+  neighbours: Neighbours;
+}
+
+export type EntrySettings = Omit<WantedEntry, "schema" | "partitionBy"> & { catalog: Catalog | undefined };
+
+export function syncJob(options: ManagedOptions): SyncJob {
+  const table = tableRef(options);
+  const { allowEmpty, allowShrink, allowFeatures, abandonSourceFiles, takeOver } = options;
+  const { cutover, comment, properties, manager, to, catalog, grants, owner, previousName } = options;
+  checkProperties(properties ?? {}, table.id);
+  const source = sourceRequest(table, options, {
+    listing: cutover ? undefined : options.listing,
+    files: options.files,
+    gone: options.sourceGone,
+  });
+  const entry =
+    to === undefined
+      ? undefined
+      : {
+          ...{ name: to, catalog, location: table.root, source: table.id, properties: catalogProperties(properties) },
+          ...{ comment, grants, owner, manager, takeOver, previousName },
+        };
+  return {
+    table,
+    source,
+    allowances: { allowEmpty, allowShrink, allowFeatures, abandonSourceFiles, takeOver },
+    logSettings: { cutover, comment, properties, manager },
+    grants,
+    entry,
+    inspection: { spark: sparkSettingsOf(options.engine), cache: options.cacheFooters },
+    remembered: options.remembered,
+    neighbours: options.neighbours ?? new Neighbours(table.storage, catalog),
+  };
 }

@@ -1,5 +1,10 @@
 import { LakeshiftError } from "../base/errors.js";
 import { normalizeLocation, parentOf } from "../base/location.js";
+import { applicable, type Warning } from "../base/warnings.js";
+import type { TableLog } from "../delta/table-log.js";
+import type { Neighbours, Overlap } from "./neighbours.js";
+import type { TablePlan } from "./plan.js";
+import { syncWarning } from "./warning-sentences.js";
 
 export interface TableClaim {
   id: string;
@@ -32,6 +37,63 @@ export function checkConflicts(tables: readonly TableClaim[]): void {
       refuseOverlap(byLocation.get(above), table);
     }
   }
+}
+
+/**
+ * A vacuum of one table deletes the files of another that shares a folder with it. Two mirrors are safe, as neither is
+ * vacuumed, and get a warning. So this refuses a cutover, and a commit that first reaches into a table which Delta
+ * writers have. Only these read the neighbours' logs; any other plan is compared with their roots, if at all.
+ */
+export async function guardOverlaps(
+  plan: TablePlan,
+  log: TableLog | undefined,
+  neighbours: Neighbours,
+): Promise<Warning[]> {
+  const { source: id, location: root, outsideRoot, action, target } = plan;
+  const cutover = action === "cutover";
+  const fresh = outsideRoot.filter((folder) => !log?.live.outsideRoot.has(folder));
+  const thorough = cutover || fresh.length > 0;
+  if (!thorough && outsideRoot.length === 0 && (log || target === undefined)) return [];
+  const index = await (thorough
+    ? neighbours.folders(root)
+    : neighbours.roots(root, target?.toLowerCase().split(".")[0]));
+  const overlapsOf = (folders: readonly string[]) =>
+    folders
+      .flatMap((folder) => index.overlapping(root, folder))
+      .sort((a, b) => (a.neighbour.name + a.folder < b.neighbour.name + b.folder ? -1 : 1));
+
+  const all = overlapsOf([root, ...outsideRoot]);
+  const [first] = all;
+  if (cutover && first) throw sharesFolders(id, all, "it cannot be cut over");
+  const entered = overlapsOf(log ? fresh : [root, ...fresh]);
+  for (const neighbour of new Set(entered.map((it) => it.neighbour))) {
+    const shared = entered.filter((it) => it.neighbour === neighbour);
+    if (await neighbours.isHandedOver(neighbour)) throw sharesFolders(id, shared, "its files would not be safe");
+  }
+  const unread = index.unread.filter((it) => it.root !== root);
+  const tables = new Set(all.map(({ neighbour }) => neighbour.root)).size;
+  return applicable([
+    first && syncWarning("TABLES_OVERLAP", { first: first.neighbour.name, tables, folder: first.folder }),
+    cutover &&
+      (unread.length > 0 || !neighbours.hasCatalogFor(root)) &&
+      syncWarning("OVERLAPS_UNCHECKED", { first: unread[0]?.name, tables: unread.length }),
+  ]);
+}
+
+function sharesFolders(subject: string, overlaps: readonly Overlap[], consequence: string): LakeshiftError {
+  const files = new Map(
+    overlaps.map(({ folder, neighbour }) => [
+      `${folder} ${neighbour.root}`,
+      { location: folder, reason: `also belongs to ${neighbour.name}` },
+    ]),
+  );
+  return new LakeshiftError({
+    code: "LOCATIONS_OVERLAP",
+    subject,
+    reason: `its folders overlap those of ${overlaps[0]?.neighbour.name}, and a vacuum of one table would delete files of the other, so ${consequence}`,
+    next: "Give each table folders of its own: copy the shared files, point the partition at the copy, and sync that table. Or take one of the tables out.",
+    files: [...files.values()],
+  });
 }
 
 function refuseOverlap(outer: TableClaim | undefined, inner: TableClaim): void {

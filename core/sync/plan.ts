@@ -5,6 +5,7 @@ import type { RegistrationPlan } from "../catalogs/types.js";
 import type { SchemaChange } from "../delta/schema/evolve.js";
 import type { Phase } from "../delta/table-log.js";
 import type { StructType } from "../formats/schema.js";
+import type { Remembered } from "./baseline.js";
 
 export interface ProtocolNeed {
   minReaderVersion: number;
@@ -36,7 +37,7 @@ export interface TablePlan {
   untracked?: FileSample;
   schema: StructType;
   partitionBy: string[];
-  /** Against the log's schema; empty for a first conversion. */
+  /** Against the log's schema, or if the log is lost the catalog entry's. Empty for a first conversion. */
   schemaChanges: SchemaChange[];
   protocol: ProtocolNeed;
   /** The folders outside the root that hold the table's files. */
@@ -44,6 +45,10 @@ export interface TablePlan {
   /** Absent without a target. */
   registration?: RegistrationPlan;
   warnings: Warning[];
+  /** @internal The folders that a job is writing to. */
+  busy?: string[];
+  /** @internal Set when the log is lost, and the catalog entry or the stack remembers the table. */
+  remembered?: Remembered;
 }
 
 export interface TableResult {
@@ -62,4 +67,8 @@ export interface TableResult {
   plan?: TablePlan;
   /** Only `convert` sets it; `convertTable` throws. */
   error?: Problem;
+}
+
+export function isEmptyPlan({ action, registration }: TablePlan): boolean {
+  return action === "none" && (registration?.action ?? "none") === "none";
 }

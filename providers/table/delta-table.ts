@@ -11,10 +11,12 @@ import { type ResolvedTable, resolveTable } from "../../core/project/declared-ta
 import { invalid } from "../../core/project/manifest/document.js";
 import { tableSchema } from "../../core/project/manifest/table-schema.js";
 import { validateObject } from "../../core/project/manifest/validate.js";
+import { declareNeighbours } from "../../core/project/neighbours.js";
 import { findTaggedTables, resolveTables, type TaggedTable } from "../../core/project/resolve-tables.js";
 import { discoverSources } from "../../core/project/sources.js";
-import { isEmptyPlan, planTable } from "../../core/sync/draft.js";
 import type { TablePlan } from "../../core/sync/plan.js";
+import { isEmptyPlan } from "../../core/sync/plan.js";
+import { planTable } from "../../core/sync/plan-table.js";
 import { isJournalled, record, searchChannel } from "../common/journal.js";
 import type { Section } from "../common/kind.js";
 import { currentStack, LakeshiftResource, managerFor, programConnections, refusedInputs } from "../common/resource.js";
@@ -78,13 +80,16 @@ function declareTables(tables: readonly ResolvedTable[], connections: Connection
   // A table with no catalog entry differs whatever its plan says, and `lakeshift up` shows the provider's plan.
   const planIsShown = runtime.isDryRun() || !isJournalled();
   let newTables = 0;
+  declareNeighbours(connections, tables);
   // For each property, the SDK formats stack traces that only its leak detector reads. That was a tenth of a preview.
   const { stackTraceLimit } = Error;
   Error.stackTraceLimit = 0;
   try {
     for (const table of tables) {
       const args = { from: {}, to: table.declared.to };
-      const unplanned = !planIsShown && !table.previous && ++newTables > NEW_TABLES_PLANNED;
+      // Only the program knows the other new tables, whose folders a cutover must keep clear of.
+      const isPlain = !table.previous && !table.declared.settings.cutover;
+      const unplanned = !planIsShown && isPlain && ++newTables > NEW_TABLES_PLANNED;
       resolvedArgs.set(args, { table, connections, unplanned });
       const aliases = table.previous?.resource ? [{ name: table.previous.resource }] : [];
       new DeltaTable(table.resource, args, { parent, aliases });

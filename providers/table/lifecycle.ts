@@ -3,12 +3,13 @@ import { counted } from "../../core/base/units.js";
 import type { Connections } from "../../core/catalogs/connections.js";
 import { type TableStatus, tableStatus } from "../../core/delta/status.js";
 import type { DeclaredTable } from "../../core/project/declared-table.js";
+import { neighboursIn } from "../../core/project/neighbours.js";
 import { discoverSources, listingOf } from "../../core/project/sources.js";
 import { findEntryDrift } from "../../core/registry/register.js";
 import type { SourceTable } from "../../core/sources/types.js";
-import { tableContext } from "../../core/sync/context.js";
+import type { Remembered } from "../../core/sync/baseline.js";
 import { convertTable } from "../../core/sync/convert-table.js";
-import { guardLog } from "../../core/sync/guards.js";
+import { guardWithStack } from "../../core/sync/guards.js";
 import type { ManagedOptions } from "../../core/sync/options.js";
 import type { TablePlan } from "../../core/sync/plan.js";
 import { progressRecorder } from "../common/journal.js";
@@ -46,18 +47,22 @@ export async function convertOptions(
     catalog: connections.catalog(table.catalog, table.location),
     storage: connections.storage(table.catalog),
     listing: await listingOf(connections, table.listing, table.catalog),
+    neighbours: neighboursIn(connections, table.catalog),
+    remembered: "unseen",
     // Without its source, a table is kept only for what its log holds.
-    ...(!table.from && { sourceGone: true, previousPhase: "cutover" }),
+    ...(!table.from && { sourceGone: true, remembered: { phase: "cutover" } }),
     onProgress: progressRecorder(),
   };
 }
 
-/** The program cannot see the stored phase, so a log that `up` would refuse to rebuild is caught here. */
+/** The program cannot see the stored state, so a lost log that `up` would refuse to rebuild is caught here. */
 function review(news: TableInputs, olds: TableOutputs | undefined, plan: TablePlan | undefined): Review {
-  const { source: id, location } = news.table;
-  if (plan && plan.version === undefined)
-    guardLog(tableContext({ id, location, previousPhase: olds?.status.phase }), undefined);
+  if (plan) guardWithStack(plan, rememberedBy(olds), news.table.settings);
   return reviewTable(news, olds, plan);
+}
+
+function rememberedBy(olds: TableOutputs | undefined): Remembered | undefined {
+  return olds && { phase: olds.status.phase, bytes: olds.status.bytes };
 }
 
 async function apply(news: TableInputs, olds: TableOutputs | undefined, { connections, approve }: Context) {
@@ -65,7 +70,7 @@ async function apply(news: TableInputs, olds: TableOutputs | undefined, { connec
   const result = await convertTable({
     ...(await convertOptions(news, await findSource(table, connections), connections)),
     previousName: planned?.previousName ?? (olds?.table.to === table.to ? undefined : olds?.table.to),
-    ...(olds && table.from && { previousPhase: olds.status.phase }),
+    ...(table.from && { remembered: rememberedBy(olds) }),
     approve: (plan) => approve(reviewTable(news, olds, plan)),
   });
   const plan = result.plan as TablePlan;

@@ -1,6 +1,7 @@
 import { counted } from "../../core/base/units.js";
 import type { Warning } from "../../core/base/warnings.js";
 import type { Connections } from "../../core/catalogs/connections.js";
+import { neighboursIn } from "../../core/project/neighbours.js";
 import { type DestroyResult, destroyTable } from "../../core/sync/destroy.js";
 import { digestOf, firstFew, type Review, type Risk } from "../common/review.js";
 import { describeSample, sizeOf } from "./review.js";
@@ -13,6 +14,7 @@ export async function removeTable(olds: TableOutputs, connections: Connections, 
   const reach = onDestroy !== "keep" && {
     catalog: connections.catalog(table.catalog, location),
     storage: connections.storage(table.catalog),
+    neighbours: neighboursIn(connections, table.catalog),
   };
   const result = await destroyTable({ location, to, manager, onDestroy, retentionHours, dryRun, ...reach });
 

@@ -94,7 +94,20 @@ function findCodes(): Code[] {
   return found;
 }
 
-const codes = findCodes();
+/** The tables of sentences that `defineWarnings` is given. */
+function findDefinedWarnings(): Code[] {
+  return files
+    .filter((it) => it.getFullText().includes("defineWarnings({"))
+    .flatMap((file) => file.getDescendantsOfKind(SyntaxKind.CallExpression))
+    .filter((call) => call.getExpression().getText() === "defineWarnings")
+    .flatMap((call) => call.getArguments()[0]?.getChildrenOfKind(SyntaxKind.PropertyAssignment) ?? [])
+    .map((property) => {
+      const sentence = property.getInitializerIfKindOrThrow(SyntaxKind.ArrowFunction).getBody();
+      return { kind: "Warnings", code: property.getName(), cause: wordsOf(sentence) };
+    });
+}
+
+const codes = [...findCodes(), ...findDefinedWarnings()];
 
 export function codesPage(): string[] {
   const gaps = ({ cause, next }: Code) => Number(!cause) + Number(!next);

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { survey } from "../../core/project/discover/assess.js";
+import { assess } from "../../core/project/discover/assess.js";
 import { convertTable } from "../../core/sync/convert-table.js";
 import { lakeshift } from "../support/run.js";
 import { actionsOf, newTable, parquet, pathsOf, put, refusal, storageWith, warningsOf } from "./support.js";
@@ -7,7 +7,13 @@ import { actionsOf, newTable, parquet, pathsOf, put, refusal, storageWith, warni
 describe("what cannot be converted is refused by name", () => {
   test.each([
     ["a file above the partitions", { "p=1/a": [1], stray: [2] }, { partitionBy: "p int" }, "FILE_MISPLACED", "stray"],
-    ["a level that was not declared", { "p=1/q=2/a": [1] }, { partitionBy: "p int" }, "FILE_MISPLACED", "q=2"],
+    [
+      "an undeclared level above a declared one",
+      { "q=2/p=1/a": [1] },
+      { partitionBy: "p int" },
+      "FILE_MISPLACED",
+      "q=2",
+    ],
     [
       "a bare folder among named ones",
       { "p=1/a": [1], "backup/a": [1] },
@@ -185,10 +191,10 @@ test("settings that are most likely not meant get a warning", async () => {
   expect(warningsOf(await convertTable({ location }))).toEqual(["CUTOVER_IS_FINAL"]);
 });
 
-test("a survey goes on listing the tables that a stack has converted", async () => {
+test("discover goes on listing the tables that a stack has converted", async () => {
   const location = newTable({ a: [1] });
   await convertTable({ location, manager: { stack: "lake/dev", resource: "t" }, cutover: true });
-  expect(await survey({ locations: [location] })).toMatchObject([
+  expect(await assess({ locations: [location] })).toMatchObject([
     { verdict: "ready", files: 1, settings: { cutover: true } },
   ]);
 });

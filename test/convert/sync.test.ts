@@ -41,13 +41,13 @@ describe("mirroring", () => {
     expect(dry.plan?.warnings[0]?.message).toContain("day date");
   });
 
-  test("a file replaced under its own name is logged again, and not also removed", async () => {
+  test("a file replaced under its own name is logged again, beside a tombstone for its old rows", async () => {
     const location = newTable({ a: [1], b: [2] });
     await convertTable({ location });
     put(location, { a: [7, 8, 9], b: [3] });
     utimesSync(join(location, "b"), 1, 1);
     expect((await convertTable({ location })).plan?.replaced.files).toBe(2);
-    expect(pathsOf(location, 1, "remove")).toEqual([]);
+    expect(pathsOf(location, 1, "remove")).toEqual(["_lakeshift/replaced/a", "_lakeshift/replaced/b"]);
     const add = actionsOf(location, 1, "add").find(({ path }) => path === "a");
     expect([add.size, JSON.parse(add.stats).maxValues]).toEqual([statSync(join(location, "a")).size, { id: 9 }]);
     expect((await convertTable({ location })).committed).toBe(false);
@@ -97,8 +97,8 @@ describe("mirroring", () => {
     await convertTable({ location });
     rmSync(location, { recursive: true });
     put(location, { b: [2] });
-    expect((await refusal(convertTable({ location, previousPhase: "cutover" }))).code).toBe("LOG_MISSING");
-    await convertTable({ location, previousPhase: "mirroring" });
+    expect((await refusal(convertTable({ location, remembered: { phase: "cutover" } }))).code).toBe("LOG_MISSING");
+    await convertTable({ location, remembered: { phase: "mirroring" } });
     expect(pathsOf(location, 0)).toEqual(["b"]);
   });
 

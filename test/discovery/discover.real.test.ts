@@ -54,7 +54,7 @@ const verdictsOf = (stdout: string) =>
     ]),
   );
 
-test("all of Glue is surveyed without a write, and each table gets a verdict, a size and a reason", async () => {
+test("all of Glue is assessed without a write, and each table gets a verdict, a size and a reason", async () => {
   const proxy = await startFaultProxy(moto.url);
   const { code, stdout } = await lakeshift(["discover", "--glue", "--json"], { env: { AWS_ENDPOINT_URL: proxy.url } });
   proxy.stop();
@@ -106,7 +106,7 @@ test("a bucket's tables are told from its layout", async () => {
   );
 });
 
-test("a table that cannot be read is named, the others are surveyed, and the run fails", async () => {
+test("a table that cannot be read is named, the others are assessed, and the run fails", async () => {
   const proxy = await startFaultProxy(moto.url);
   proxy.inject(/sales(\/|%2F)no/, s3Error(403, "AccessDenied"), { times: 100 });
   const args = ["discover", "--glue", "sales", "--pattern", "{no,orders}", "--json"];

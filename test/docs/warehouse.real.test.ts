@@ -6,7 +6,7 @@ import { newProject } from "../support/project.js";
 import { query } from "../support/python.js";
 import { blocksOf, runShell } from "./pages.js";
 
-test("the warehouse example goes from a survey to destroy", async () => {
+test("the warehouse example goes from discover to destroy", async () => {
   const project = await newProject({
     PATH: join(tools, "venv/bin") + delimiter + process.env.PATH,
     SPARK_JARS: join(tools, "jars/delta"),

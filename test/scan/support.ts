@@ -2,7 +2,7 @@ import { existsSync, readdirSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import type { IcebergTableSpec } from "../../core/iceberg/catalogs/types.js";
 import { delta, hive, iceberg } from "../../core/scan/index.js";
-import { openDiscovery } from "../../core/sources/open-discovery.js";
+import { openDiscovery } from "../../core/sources/open.js";
 import { convertTable } from "../../core/sync/convert-table.js";
 import type { ConvertTableOptions } from "../../core/sync/options.js";
 

@@ -51,11 +51,26 @@ export class UnityCatalog implements Catalog {
     return info && toEntry(info);
   }
 
-  async listTables(scope: string): Promise<CatalogEntry[]> {
+  listTables(scope: string): Promise<CatalogEntry[]> {
+    return this.tablesIn(scope, false);
+  }
+
+  async listVisibleTables(catalog?: string): Promise<CatalogEntry[]> {
+    const catalogs =
+      catalog === undefined
+        ? await this.client.list<{ name: string; catalog_type?: string }>("the catalogs", `${API}/catalogs`, "catalogs")
+        : [{ name: catalog }];
+    // System, shared and federated catalogs have no tables on the lake, and listing the last asks another system.
+    const own = catalogs.filter(({ catalog_type = "MANAGED_CATALOG" }) => catalog_type === "MANAGED_CATALOG");
+    return (await Promise.all(own.map(({ name }) => this.tablesIn(name, true)))).flat();
+  }
+
+  private async tablesIn(scope: string, skipsDenied: boolean): Promise<CatalogEntry[]> {
     const { catalog: catalog_name, schema } = splitTableName(scope);
     const list = <T>(key: string, query: Record<string, string>) =>
       this.client.list<T>(scope, `${API}/${key}`, key, { catalog_name, ...query }).catch((error) => {
-        if (error instanceof UnityError && error.isMissing) return [];
+        if (error instanceof UnityError && (error.isMissing || (skipsDenied && error.code === "CATALOG_DENIED")))
+          return [];
         throw error;
       });
     const schemas = schema ? [{ name: schema }] : await list<{ name: string }>("schemas", {});

@@ -27,8 +27,14 @@ const NAMES_DIFFER: FaultKind = {
   next: "Declare the columns under the files' names, or rewrite these files, or `exclude` them.",
 };
 
+/** One way in which a file does not fit its table. */
+export interface Misfit {
+  kind: FaultKind;
+  reason: string;
+}
+
 export interface FileFit {
-  misfits: { kind: FaultKind; reason: string }[];
+  misfits: Misfit[];
   /** Columns that the file stores in another way than the table reads them. */
   zonelessAsInstant: string[];
   bytesAsText: string[];
@@ -49,14 +55,14 @@ interface TypeChange {
 
 /**
  * Checks a file's columns against the table's, and records on those the widenings that the file needs. `known` are the
- * columns that were settled before any footer was read: only they can give stored values another meaning.
+ * columns that were fixed before any footer was read: only they can give stored values another meaning.
  */
 export function checkFile(table: Field[], known: Field[], file: readonly Field[], byPosition: boolean): FileFit {
   const fit: FileFit = { misfits: [], zonelessAsInstant: [], bytesAsText: [] };
   const misfit = (kind: FaultKind, reason: string) => void fit.misfits.push({ kind, reason });
 
-  const checkFields = (ours: Field[], settled: Field[], theirs: readonly Field[], prefix: string): number => {
-    const [columns, settledColumns] = [byName(ours), byName(settled)];
+  const checkFields = (ours: Field[], known: Field[], theirs: readonly Field[], prefix: string): number => {
+    const [columns, knownColumns] = [byName(ours), byName(known)];
     const seen = new Map<string, string>();
     for (const { name, type } of theirs) {
       const key = name.toLowerCase();
@@ -69,7 +75,7 @@ export function checkFile(table: Field[], known: Field[], file: readonly Field[]
         misfit(SPELLING_DIFFERS, `spells ${prefix}${name} what other files spell ${prefix}${column.name}`);
       } else if (name === "") misfit(NAMES_DIFFER, "has a column with no name");
       else
-        checkType(column.type, settledColumns.get(key)?.type, type, {
+        checkType(column.type, knownColumns.get(key)?.type, type, {
           holder: column,
           fieldPath: [],
           name: prefix + name,
@@ -78,34 +84,30 @@ export function checkFile(table: Field[], known: Field[], file: readonly Field[]
     return seen.size;
   };
 
-  const checkType = (ours: DataType, settled: DataType | undefined, theirs: DataType, place: Place): void => {
+  const checkType = (ours: DataType, known: DataType | undefined, theirs: DataType, place: Place): void => {
     const [ourFields, theirFields] = [fieldsOf(ours), fieldsOf(theirs)];
     const parts = pairedParts(ours, theirs);
     if (typeof theirs === "string" && theirs.startsWith(NO_DELTA_TYPE)) {
       misfit(TYPE_MISSING, `column ${place.name} is ${theirs}`);
-    } else if (ourFields && theirFields) checkFields(ourFields, fieldsOf(settled) ?? [], theirFields, `${place.name}.`);
+    } else if (ourFields && theirFields) checkFields(ourFields, fieldsOf(known) ?? [], theirFields, `${place.name}.`);
     else if (parts) {
       parts.forEach(([part, ourPart, theirPart], at) => {
         const inner = { ...place, fieldPath: [...place.fieldPath, part], name: `${place.name}.${part}` };
-        checkType(ourPart, pairedParts(ours, settled)?.[at]?.[2], theirPart, inner);
+        checkType(ourPart, pairedParts(ours, known)?.[at]?.[2], theirPart, inner);
       });
-    } else if (
-      typeof ours !== "string" ||
-      typeof theirs !== "string" ||
-      !holds(ours, ours === settled, theirs, place)
-    ) {
+    } else if (typeof ours !== "string" || typeof theirs !== "string" || !holds(ours, ours === known, theirs, place)) {
       misfit(TYPE_DIFFERS, `column ${place.name} is ${describe(theirs)}, and the table's is ${describe(ours)}`);
     }
   };
 
-  const holds = (ours: string, settled: boolean, theirs: string, place: Place): boolean => {
+  const holds = (ours: string, isKnown: boolean, theirs: string, place: Place): boolean => {
     const stored = concrete(theirs);
     if (stored === ours) return true;
     if (canWiden(stored, ours)) {
       recordWidening(place.holder, stored, ours, place.fieldPath.join("."));
       return true;
     }
-    if (!settled) return false;
+    if (!isKnown) return false;
     if (theirs === BARE_BYTES && ours === "string") return fit.bytesAsText.push(place.name) > 0;
     if (theirs === "timestamp_ntz" && ours === "timestamp") return fit.zonelessAsInstant.push(place.name) > 0;
     return theirs === BARE_INT32 && (ours === "byte" || ours === "short");

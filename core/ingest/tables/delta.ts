@@ -1,16 +1,14 @@
-import { randomUUID } from "node:crypto";
 import { LakeshiftError } from "../../base/errors.js";
 import { sameColumns } from "../../catalogs/columns.js";
 import type { Catalog } from "../../catalogs/types.js";
-import { type Action, type Add, LOG_FOLDER, type Metadata } from "../../delta/actions.js";
-import { checkpointIfDue } from "../../delta/checkpoint.js";
-import { writeCommit } from "../../delta/commit.js";
+import { type Add, LOG_FOLDER, type Metadata } from "../../delta/actions.js";
 import { statsEncoder } from "../../delta/file-stats.js";
 import { encodePath } from "../../delta/paths.js";
 import { catalogProperties, checkProperties, statsLimit } from "../../delta/properties.js";
 import { featuresNeeded, MAPPING_MODE, protocolWith, readerFeatures, requireWritable } from "../../delta/protocol.js";
 import { openSnapshot, readMarkers, replayFiles, type Snapshot } from "../../delta/snapshot.js";
 import { readState } from "../../delta/state.js";
+import { DeltaTransaction, newMetadata } from "../../delta/transaction.js";
 import { readFooter } from "../../formats/parquet/footer.js";
 import { allFields, type Field, findField, struct } from "../../formats/schema.js";
 import { valueText } from "../../iceberg/values.js";
@@ -65,27 +63,30 @@ export async function openDelta(
     },
     layout,
     async create(fields) {
-      const metaData: Metadata = {
-        id: randomUUID(),
-        format: { provider: "parquet", options: {} },
+      const transaction = new DeltaTransaction(storage, root, undefined);
+      transaction.setProtocol(protocolWith(featuresNeeded(struct(fields))));
+      transaction.setMetadata({
+        ...newMetadata(),
         schemaString: JSON.stringify(struct(fields)),
         partitionColumns: layout(fields).partitioning.map(({ column }) => column),
         configuration: properties,
-        createdTime: Date.now(),
-      };
-      const actions = [{ protocol: protocolWith(featuresNeeded(struct(fields))) }, { metaData }];
-      await writeCommit(storage, { root, operation: "CREATE TABLE", actions });
+      });
+      await transaction.commit("CREATE TABLE");
     },
     filesHolding: async (sources) => (snapshot ? filesHolding(snapshot, sources) : []),
     async commit(change) {
       if (!snapshot) return false;
-      const actions = await actionsOf(snapshot, change, properties);
-      const operationParameters = { mode: change.remove === "all" ? "Overwrite" : "Append" };
-      return writeCommit(storage, { root, after: snapshot, operation: "WRITE", operationParameters, actions });
+      const transaction = new DeltaTransaction(storage, root, snapshot);
+      try {
+        await stageChange(transaction, snapshot, change, properties);
+        return await transaction.commit("WRITE", { mode: change.remove === "all" ? "Overwrite" : "Append" });
+      } finally {
+        transaction.close();
+      }
     },
     async tidy() {
       if (!snapshot) return;
-      await checkpointIfDue(storage, snapshot);
+      await new DeltaTransaction(storage, root, snapshot).checkpoint();
       if (catalog && ingestion.to) await keepRegistered(catalog, ingestion.to, snapshot, properties, storage);
     },
   };
@@ -121,14 +122,18 @@ async function filesHolding(snapshot: Snapshot, sources: readonly string[]): Pro
   return found;
 }
 
-async function actionsOf(snapshot: Snapshot, change: Change, properties: Record<string, string>): Promise<Action[]> {
-  const { root, protocol, metadata, schema } = snapshot;
-  const now = Date.now();
-  const actions: Action[] = [{ txn: { appId: APP_ID, version: BigInt(change.batch), lastUpdated: now } }];
+async function stageChange(
+  transaction: DeltaTransaction,
+  snapshot: Snapshot,
+  change: Change,
+  properties: Record<string, string>,
+): Promise<void> {
+  const { root, metadata, schema } = snapshot;
+  transaction.setTxn(APP_ID, BigInt(change.batch));
   const configuration = { ...metadata.configuration, ...properties };
   const changed = Object.entries(properties).some(([key, value]) => metadata.configuration[key] !== value);
   if (changed || change.fields.length > schema.fields.length) {
-    actions.push({ metaData: { ...metadata, configuration, schemaString: JSON.stringify(struct(change.fields)) } });
+    transaction.setMetadata({ ...metadata, configuration, schemaString: JSON.stringify(struct(change.fields)) });
   }
 
   const removed = new Map<string, Add>();
@@ -139,16 +144,14 @@ async function actionsOf(snapshot: Snapshot, change: Change, properties: Record<
       }
     }
   }
-  requireWritable(protocol, metadata, removed.size > 0, root);
-  for (const { path, partitionValues, size, deletionVector } of removed.values()) {
+  for (const { deletionVector } of removed.values()) {
     const hasFeed = configuration["delta.enableChangeDataFeed"] === "true";
     if (change.remove !== "all" && (deletionVector || hasFeed)) {
       const cause = deletionVector ? "deletion vectors" : "a change data feed";
       throw unwritable(root, `it has ${cause}, so a changed file's rows cannot be replaced`);
     }
-    const file = { path, partitionValues, size, deletionVector: deletionVector ?? undefined };
-    actions.push({ remove: { ...file, deletionTimestamp: now, dataChange: true, extendedFileMetadata: true } });
   }
+  transaction.remove([...removed.values()]);
 
   const { partitionColumns } = metadata;
   const hints = {
@@ -164,14 +167,13 @@ async function actionsOf(snapshot: Snapshot, change: Change, properties: Record<
       path: encodePath(root, file.location),
       partitionValues: removed.get(file.rewrites ?? "")?.partitionValues ?? valuesOf(file, change.fields, metadata),
       size: file.size,
-      modificationTime: now,
+      modificationTime: transaction.timestamp,
       dataChange: true,
       stats: statsEncoder(footer.schema, hints).encode(footer),
       tags: { [TAGS[0]]: file.sources[0], [TAGS[1]]: file.sources[1] },
     };
-    actions.push({ add });
+    transaction.add([add]);
   }
-  return actions;
 }
 
 function valuesOf({ partition }: DataFile, fields: Field[], { partitionColumns }: Metadata): Add["partitionValues"] {

@@ -3,21 +3,18 @@ import { LakeshiftError, type Problem, problemOf } from "../../base/errors.js";
 import { nameOf, normalizeLocation, parentOf } from "../../base/location.js";
 import type { OnProgress } from "../../base/progress.js";
 import type { Warning } from "../../base/warnings.js";
+import { defineWarnings } from "../../base/warnings.js";
 import { noLog } from "../../delta/segment.js";
 import { readTableLog } from "../../delta/table-log.js";
 import { quoteName } from "../../formats/hive/types.js";
+import type { Found, FoundTable, PassedOverTable } from "../../sources/discovery.js";
 import { nameMatcher } from "../../sources/entries/collect.js";
 import { reasonFor } from "../../sources/entries/kinds.js";
 import { isIngestible } from "../../sources/entries/serde.js";
+import type { GlueSpec } from "../../sources/glue/discover.js";
 import { discoverLocation } from "../../sources/hive/discover.js";
-import {
-  type Found,
-  type FoundTable,
-  type GlueSpec,
-  openDiscovery,
-  type PassedOverTable,
-  type SourceSpec,
-} from "../../sources/open-discovery.js";
+import type { SourceSpec } from "../../sources/open.js";
+import { openDiscovery } from "../../sources/open.js";
 import { openStorage } from "../../storage/open.js";
 import type { Storage } from "../../storage/types.js";
 import { convertTable } from "../../sync/convert-table.js";
@@ -36,12 +33,17 @@ const NO_FILES_OF_ITS_OWN = new Set([
   "managed",
 ]);
 /** These say nothing about the table, only about this run. */
-const NOT_SURVEYED = /^(INTERNAL|NETWORK_|GLUE_|STORAGE_|CATALOG_|CREDENTIALS_|ENDPOINT_|LISTING_)|DENIED/;
+const NOT_ASSESSED = /^(INTERNAL|NETWORK_|GLUE_|STORAGE_|CATALOG_|CREDENTIALS_|ENDPOINT_|LISTING_)|DENIED/;
 const FOLDER_REASONS: Record<string, string> = {
   loose: "these files lie beside other tables' folders; move them into a folder of their own",
-  "too-deep": "the folders go deeper than the survey looks; survey this one by itself",
+  "too-deep": "the folders go deeper than discover looks; run it on this one by itself",
   unknown: "its files are not Parquet, and their format could not be told",
 };
+
+const warning = defineWarnings({
+  ALREADY_MANAGED: ({ stack }: { stack?: string }) =>
+    `The stack ${stack} has converted it. If its entry there has settings, keep them.`,
+});
 
 /**
  * - `ready`: converts as it is.
@@ -49,11 +51,11 @@ const FOLDER_REASONS: Record<string, string> = {
  * - `ingest`: CSV, JSON, Avro or ORC, to be loaded by an ingestion.
  * - `rewrite`: another engine must rewrite it.
  * - `skip`: has no data of its own.
- * - `error`: could not be surveyed.
+ * - `error`: could not be assessed.
  */
 export type Verdict = "ready" | "setting" | "ingest" | "rewrite" | "skip" | "error";
 
-export interface SurveyedTable {
+export interface AssessedTable {
   id: string;
   name: string;
   verdict: Verdict;
@@ -74,7 +76,7 @@ export interface SurveyedTable {
   reading?: PassedOverTable["reading"];
 }
 
-export interface SurveyOptions {
+export interface AssessOptions {
   /** With no database, all of them. */
   glue?: Omit<GlueSpec, "database" | "tables" | "pattern"> & { databases: readonly string[] };
   /** Buckets or folders. */
@@ -86,7 +88,7 @@ export interface SurveyOptions {
 }
 
 /** Plans every table that it finds, and writes nothing. */
-export async function survey(options: SurveyOptions): Promise<SurveyedTable[]> {
+export async function assess(options: AssessOptions): Promise<AssessedTable[]> {
   const { storage = openStorage(), onProgress } = options;
   const found = [...(await findInGlue(options, storage)), ...(await findInFolders(options, storage))];
   const jobs = found.flatMap(({ tables, skipped, failed }) => [
@@ -103,15 +105,15 @@ export async function survey(options: SurveyOptions): Promise<SurveyedTable[]> {
     })),
   ]);
   let done = 0;
-  const surveyed: SurveyedTable[] = await pLimit(TABLES_AT_ONCE).map(jobs, async (job) => {
+  const assessed: AssessedTable[] = await pLimit(TABLES_AT_ONCE).map(jobs, async (job) => {
     const table = await job();
-    onProgress?.({ subject: table.id, step: "surveying tables", done: ++done, total: jobs.length });
+    onProgress?.({ subject: table.id, step: "assessing tables", done: ++done, total: jobs.length });
     return table;
   });
-  return withoutOverlaps(surveyed.sort((a, b) => (a.id < b.id ? -1 : 1)));
+  return withoutOverlaps(assessed.sort((a, b) => (a.id < b.id ? -1 : 1)));
 }
 
-async function findInGlue({ glue, pattern }: SurveyOptions, storage: Storage): Promise<Found[]> {
+async function findInGlue({ glue, pattern }: AssessOptions, storage: Storage): Promise<Found[]> {
   if (!glue) return [];
   const { databases, ...settings } = glue;
   const { openGlue } = await import("../../catalogs/glue.js");
@@ -132,7 +134,7 @@ async function findInGlue({ glue, pattern }: SurveyOptions, storage: Storage): P
   );
 }
 
-async function findInFolders({ locations = [], pattern }: SurveyOptions, storage: Storage): Promise<Found[]> {
+async function findInFolders({ locations = [], pattern }: AssessOptions, storage: Storage): Promise<Found[]> {
   const matches = nameMatcher(pattern || "*");
   const found: Found[] = [];
   for (const top of new Set(locations.map((location) => normalizeLocation(location)))) {
@@ -161,7 +163,7 @@ async function findInFolders({ locations = [], pattern }: SurveyOptions, storage
   return found;
 }
 
-async function judge(table: FoundTable, footers: TableSettings["footers"], storage: Storage): Promise<SurveyedTable> {
+async function judge(table: FoundTable, footers: TableSettings["footers"], storage: Storage): Promise<AssessedTable> {
   const { id, name, location, spec } = table;
   const kind = table.iceberg ? "iceberg" : "parquet";
   const known = { id, name, location, kind, from: "location" in spec ? { location } : spec };
@@ -211,20 +213,19 @@ async function judge(table: FoundTable, footers: TableSettings["footers"], stora
 }
 
 /** It stays listed, or a manifest that is written anew would take it out of its stack. */
-async function judgeManaged(location: string, storage: Storage): Promise<Omit<SurveyedTable, "id" | "name" | "kind">> {
+async function judgeManaged(location: string, storage: Storage): Promise<Omit<AssessedTable, "id" | "name" | "kind">> {
   const { live, state, phase } = (await readTableLog(storage, location)) ?? noLog(location);
-  const message = `The stack ${state?.manager?.stack} has converted it. If its entry there has settings, keep them.`;
   return {
     verdict: "ready",
     files: live.files,
     bytes: live.bytes,
     settings: phase === "cutover" ? { cutover: true } : {},
-    warnings: [{ code: "ALREADY_MANAGED", message }],
+    warnings: [warning("ALREADY_MANAGED", { stack: state?.manager?.stack })],
   };
 }
 
 /** A Glue source passes over an Iceberg table, which takes an entry of its own. */
-async function judgeIceberg(table: PassedOverTable, { glue }: SurveyOptions, storage: Storage): Promise<SurveyedTable> {
+async function judgeIceberg(table: PassedOverTable, { glue }: AssessOptions, storage: Storage): Promise<AssessedTable> {
   const { id, name, location } = table;
   const database = /^glue:(?:\d+:)?(.*)$/s.exec(id)?.[1]?.slice(0, -name.length - 1);
   const iceberg =
@@ -244,11 +245,11 @@ async function judgeIceberg(table: PassedOverTable, { glue }: SurveyOptions, sto
 }
 
 function refused({ code, reason, next, files: [first] = [] }: Problem) {
-  const verdict: Verdict = NOT_SURVEYED.test(code) ? "error" : "setting";
+  const verdict: Verdict = NOT_ASSESSED.test(code) ? "error" : "setting";
   return { verdict, code, next, reason: first ? `${reason}, such as ${first.location} (${first.reason})` : reason };
 }
 
-async function passOver(table: PassedOverTable, storage: Storage): Promise<SurveyedTable> {
+async function passOver(table: PassedOverTable, storage: Storage): Promise<AssessedTable> {
   const { kind, location } = table;
   if (NO_FILES_OF_ITS_OWN.has(kind)) return { ...table, verdict: "skip" };
   const verdict = isIngestible(kind) ? "ingest" : "rewrite";
@@ -256,17 +257,17 @@ async function passOver(table: PassedOverTable, storage: Storage): Promise<Surve
 }
 
 /** A folder holds one Delta table. Of two on one folder the first stays, and of nested ones the inner. */
-function withoutOverlaps(tables: SurveyedTable[]): SurveyedTable[] {
-  const holders = new Map<string, string>();
+function withoutOverlaps(tables: AssessedTable[]): AssessedTable[] {
+  const claimed = new Map<string, string>();
   const convertible = tables.filter(({ settings }) => settings);
   for (const table of convertible.sort((a, b) => `${b.location}`.length - `${a.location}`.length)) {
-    const holder = holders.get(`${table.location}`);
-    if (holder === undefined) {
+    const rival = claimed.get(`${table.location}`);
+    if (rival === undefined) {
       for (let folder = `${table.location}`; folder.includes("/"); folder = parentOf(folder))
-        holders.set(folder, table.id);
+        claimed.set(folder, table.id);
       continue;
     }
-    const reason = `its folder is, or holds, that of ${holder}`;
+    const reason = `its folder is, or holds, that of ${rival}`;
     Object.assign(table, {
       verdict: "setting",
       settings: undefined,

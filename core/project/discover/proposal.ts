@@ -2,9 +2,9 @@ import { Document, isScalar, visit } from "yaml";
 import { nameOf, parentOf } from "../../base/location.js";
 import { counted, formatBytes } from "../../base/units.js";
 import type { IngestionEntry } from "../../ingest/settings/schema.js";
-import type { SourceSpec } from "../../sources/discovery.js";
+import type { SourceSpec } from "../../sources/open.js";
 import type { TableSettings } from "../../sync/options.js";
-import type { SurveyedTable, Verdict } from "./assess.js";
+import type { AssessedTable, Verdict } from "./assess.js";
 
 const HEADINGS: Record<Verdict, string> = {
   ready: "Convert as they are",
@@ -12,7 +12,7 @@ const HEADINGS: Record<Verdict, string> = {
   ingest: "Must be ingested",
   rewrite: "Must be rewritten by another engine",
   skip: "Have no data of their own",
-  error: "Could not be surveyed",
+  error: "Could not be assessed",
 };
 
 export interface ProposedEntry extends TableSettings {
@@ -22,7 +22,7 @@ export interface ProposedEntry extends TableSettings {
 }
 
 /** Entries for the tables that were seen to convert. `to` is `catalog`, or `catalog.schema` to put all in one schema. */
-export function proposeEntries(tables: readonly SurveyedTable[], to: string): ProposedEntry[] {
+export function proposeEntries(tables: readonly AssessedTable[], to: string): ProposedEntry[] {
   const entries = new Map<string, ProposedEntry>();
   const targets = new Set<string>();
   for (const { from, settings, name, location } of tables) {
@@ -51,7 +51,7 @@ export function proposeEntries(tables: readonly SurveyedTable[], to: string): Pr
  * An ingestion for each catalog table whose SerDe has a counterpart. The Delta table goes into a folder beside the
  * source's, whose name hides it from Hive-style readers.
  */
-export function proposeIngestions(tables: readonly SurveyedTable[], to: string, entries: readonly ProposedEntry[]) {
+export function proposeIngestions(tables: readonly AssessedTable[], to: string, entries: readonly ProposedEntry[]) {
   const targets = new Set(entries.flatMap(targetsOf));
   return tables.flatMap(({ id, name, location, reading }): IngestionEntry[] => {
     if (!reading || "obstacle" in reading || !location) return [];
@@ -97,7 +97,7 @@ function safeName(name: string): string {
   );
 }
 
-export function summarize(tables: readonly SurveyedTable[]) {
+export function summarize(tables: readonly AssessedTable[]) {
   return (Object.keys(HEADINGS) as Verdict[]).flatMap((verdict) => {
     const members = tables.filter((table) => table.verdict === verdict);
     const sum = (key: "files" | "bytes") => members.reduce((total, table) => total + (table[key] ?? 0), 0);
@@ -105,16 +105,16 @@ export function summarize(tables: readonly SurveyedTable[]) {
   });
 }
 
-export function summaryLines(tables: readonly SurveyedTable[]): string[] {
+export function summaryLines(tables: readonly AssessedTable[]): string[] {
   return summarize(tables).map(
     ({ verdict, tables: count, files, bytes }) =>
       `${HEADINGS[verdict]}: ${[counted(count, "table"), ...(files > 0 ? [counted(files, "file"), formatBytes(bytes)] : [])].join(", ")}`,
   );
 }
 
-/** A whole manifest, with the survey as its opening comment. */
+/** A whole manifest, with the assessment as its opening comment. */
 export function renderManifest(
-  tables: readonly SurveyedTable[],
+  tables: readonly AssessedTable[],
   { entries, ingestions }: { entries: ProposedEntry[]; ingestions: IngestionEntry[] },
   catalog?: unknown,
 ): string {
@@ -137,7 +137,7 @@ export function renderManifest(
   return [...comment.slice(0, -1), "", document.toString({ lineWidth: 0 })].join("\n").trimStart();
 }
 
-function linesOf(table: SurveyedTable): string[] {
+function linesOf(table: AssessedTable): string[] {
   const { id, kind, files, bytes = 0, reason, next, code, settings, warnings = [], reading } = table;
   const facts = [kind, ...(files === undefined ? [] : [counted(files, "file"), formatBytes(bytes)])];
   const given = Object.entries(settings ?? {}).map(([key, value]) => `${key}: ${value}`);

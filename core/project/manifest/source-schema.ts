@@ -1,7 +1,9 @@
 import { z } from "zod";
-import { address, exactlyOneOf, location, onlyWith, text } from "../../base/settings-schema.js";
-import { glueKeys, workspaceKeys } from "../../catalogs/schema.js";
-import { icebergCatalog } from "../../iceberg/catalogs/schema.js";
+import { exactlyOneOf, location, onlyWith, text } from "../../base/settings-schema.js";
+import { metastoreSource } from "../../sources/databricks/schema.js";
+import { glueSource } from "../../sources/glue/schema.js";
+import { hiveSource } from "../../sources/hive-metastore/schema.js";
+import { icebergSource } from "../../sources/iceberg/schema.js";
 
 const columns = z.union([
   z.string(),
@@ -13,35 +15,6 @@ const columns = z.union([
     }),
   ),
 ]);
-
-const tableChoice = {
-  database: text.describe("The database."),
-  pattern: text
-    .optional()
-    .describe("A glob on table names. A match of another kind, such as a view or ORC, is skipped. Default: all."),
-  tables: z.array(text).min(1).optional().describe("Table names. One that cannot be converted is an error."),
-};
-
-const glue = z.strictObject({
-  ...tableChoice,
-  ...glueKeys,
-});
-
-const hive = z.strictObject({ uri: address.describe("Such as `thrift://host:9083`."), ...tableChoice });
-
-const metastore = z.strictObject({
-  allow: z.array(text).min(1).describe("Globs on `catalog.schema.table`. One without a wildcard names a table."),
-  deny: z.array(text).optional().describe("Globs that win over `allow`. `*.information_schema.*` is always denied."),
-  ...workspaceKeys,
-});
-
-const iceberg = z
-  .strictObject({
-    catalog: icebergCatalog.optional().describe("The catalog that holds `table`."),
-    table: text.optional().describe("`namespace.name`."),
-    location: location.optional().describe("In place of a catalog: a metadata file, or the table's folder."),
-  })
-  .check(exactlyOneOf(["table", "location"]), onlyWith("catalog", ["table"]), onlyWith("table", ["catalog"]));
 
 const moduleKeys = (returns: string) => ({
   module: text
@@ -77,10 +50,10 @@ const locationKeys = {
 
 /** Each is a key of `from`, and a table has exactly one. */
 const sources = {
-  glue: glue.optional().describe("Tables of an AWS Glue database."),
-  hive: hive.optional().describe("Tables of a self-hosted Hive metastore."),
-  metastore: metastore.optional().describe("Tables of a Databricks workspace. The connection defaults to `catalog`'s."),
-  iceberg: iceberg.optional().describe("One Iceberg table. Each sync mirrors its current snapshot."),
+  glue: glueSource,
+  hive: hiveSource,
+  metastore: metastoreSource,
+  iceberg: icebergSource,
   location: location
     .optional()
     .describe("One table's folder: a path relative to the manifest, `s3://…` or `abfss://…`."),

@@ -1,21 +1,25 @@
 import pLimit from "p-limit";
 import { LakeshiftError } from "../../base/errors.js";
+import { KeyTable } from "../../base/key-table.js";
 import { nameOf, normalizeLocation, parentOf } from "../../base/location.js";
 import { gather, oneByOne } from "../../base/streams.js";
-import { readBareFooter } from "../../footers/bare-footer.js";
-import { isHiddenFile, partitionFolder } from "../../formats/hive/folders.js";
+import { concrete } from "../../delta/schema/merge.js";
+import { FooterFetcher } from "../../footers/fetcher.js";
+import { partitionFolder } from "../../formats/hive/folders.js";
 import { partitionValue } from "../../formats/hive/partition-values.js";
 import type { Footer } from "../../formats/parquet/footer.js";
-import { BARE_BYTES, BARE_INT32 } from "../../formats/parquet/schema.js";
 import { FooterError } from "../../formats/parquet/thrift.js";
 import { type DataType, field, findField, type StructType, struct } from "../../formats/schema.js";
 import { isCommitMarker, readCommitMarkers, readSinkRecord } from "../../sources/hive/commit-records.js";
+import { roleOf } from "../../sources/hive/files.js";
 import { placeByFolders } from "../../sources/hive/placers.js";
 import { openStorage } from "../../storage/open.js";
-import type { Storage, StoredFile } from "../../storage/types.js";
+import type { StoredFile } from "../../storage/types.js";
 import type { FileEntry, StorageOption } from "../types.js";
 
 const AT_ONCE = 64;
+/** A folder's commit markers can come after its files in a listing, so this many files wait before they are judged. */
+const FILES_HELD_BACK = 100_000;
 
 export interface TableOptions extends StorageOption {
   location: string;
@@ -50,12 +54,15 @@ export async function getTableInfo(options: TableOptions): Promise<TableInfo> {
   let folders = [root];
   for (let depth = 0; depth < Math.max(1, partitionColumns.length); depth++) {
     const levels = await pLimit(AT_ONCE).map(folders, (folder) => storage.listFolder(folder));
-    for (const { files } of levels) rootFiles.push(await table.entriesOf(files));
+    for (const { files } of levels) {
+      table.noteMarkers(files);
+      rootFiles.push(await table.entriesOf(files));
+    }
     folders = levels.flatMap((level) => level.folders).filter(table.holdsData);
   }
   return {
     location: root,
-    schema: await schemaOf(storage, first).catch(unlessNotParquet),
+    schema: await schemaOf(table.footers, first).catch(unlessNotParquet),
     partitionColumns,
     partitioned: partitionColumns.length > 0,
     partitionFolders: folders.sort(),
@@ -66,7 +73,7 @@ export async function getTableInfo(options: TableOptions): Promise<TableInfo> {
 export async function readSchema(options: TableOptions): Promise<StructType> {
   const table = await openTable(options);
   const first = await firstFile(table, table.root);
-  if (first) return schemaOf(table.storage, first);
+  if (first) return schemaOf(table.footers, first);
   throw noFiles(table.root);
 }
 
@@ -98,17 +105,16 @@ async function openTable({ location, storage: settings, recordCounts }: TableOpt
   const sink = await readSinkRecord(storage, root);
   const placer = placeByFolders(root, [], true);
 
+  const footers = new FooterFetcher(storage);
+  const placementOf = rememberRecent((folder) => placer.place(folder));
+  const valuesOf = rememberRecent((folder) => partitionValuesOf(root, folder));
+
   const holdsData = (folder: string): boolean => {
-    const placement = placer.place(folder);
-    if (placement.kind !== "foreign") return placement.kind === "data" || placement.kind === "misplaced";
-    throw new LakeshiftError({
-      code: "TABLE_FORMAT_UNSUPPORTED",
-      subject: folder,
-      reason: `this folder belongs to a ${placement.format} table, whose live files a listing cannot tell`,
-      next: "Scan one table's folder at a time. Hudi and Hive ACID tables need their own engines.",
-    });
+    const placement = placementOf(folder);
+    if (placement.kind === "foreign") throw otherFormat(folder, `belongs to a ${placement.format} table`);
+    return placement.kind === "data" || placement.kind === "misplaced";
   };
-  const valuesOf = rememberRecent((folder) => (holdsData(folder) ? partitionValuesOf(root, folder) : undefined));
+  const marked = new KeyTable();
   const markersOf = rememberRecent(async (folder) => {
     const locations = (await storage.listFolder(folder)).files.map((file) => file.location);
     return readCommitMarkers(
@@ -116,25 +122,49 @@ async function openTable({ location, storage: settings, recordCounts }: TableOpt
       locations.filter((marker) => isCommitMarker(nameOf(marker))),
     );
   });
+  /** Notes the folders that Databricks has written to, which alone are listed again for their markers. */
+  const noteMarkers = (files: readonly StoredFile[]): void => {
+    for (const { location } of files) {
+      const name = nameOf(location);
+      if (name.includes("tid-") || isCommitMarker(name)) marked.add(parentOf(location));
+    }
+  };
 
-  async function entriesOf(files: StoredFile[]): Promise<FileEntry[]> {
+  /** The files must have been through `noteMarkers`. */
+  async function entriesOf(files: readonly StoredFile[]): Promise<FileEntry[]> {
     const entries: FileEntry[] = [];
-    for (const { location: path, size, modifiedAt } of files) {
-      const values = valuesOf(parentOf(path));
-      if (!values || size === 0 || isHiddenFile(nameOf(path)) || sink?.has(path) === false) continue;
-      if (nameOf(path).includes("tid-") && (await markersOf(parentOf(path)))?.(path)) continue;
-      entries.push({ path, size, modificationTime: modifiedAt, partitionValues: { ...values } });
+    for (const file of files) {
+      const { location: path, size, modifiedAt } = file;
+      const folder = parentOf(path);
+      if (!holdsData(folder)) continue;
+      const isHidden = marked.size > 0 && marked.indexOf(folder) >= 0 ? await markersOf(folder) : undefined;
+      const role = roleOf(file, placementOf(folder), (at) => isHidden?.(at) || sink?.has(at) === false);
+      if (role.kind === "foreign") throw otherFormat(path, role.reason);
+      if (role.kind === "data")
+        entries.push({ path, size, modificationTime: modifiedAt, partitionValues: { ...valuesOf(folder) } });
     }
     await pLimit(AT_ONCE).map(recordCounts ? entries : [], async (entry) => {
-      entry.recordCount = (await footerOf(storage, entry.path)).rows;
+      entry.recordCount = (await footerOf(footers, entry.path)).rows;
     });
     return entries;
   }
-  return { root, storage, holdsData, entriesOf };
+  return { root, storage, footers, holdsData, noteMarkers, entriesOf };
 }
 
-async function* filesUnder({ storage, entriesOf }: Table, folder: string): AsyncGenerator<FileEntry[]> {
-  for await (const files of storage.list(folder)) yield await entriesOf(files);
+async function* filesUnder({ storage, noteMarkers, entriesOf }: Table, folder: string): AsyncGenerator<FileEntry[]> {
+  const waiting: StoredFile[][] = [];
+  let count = 0;
+  for await (const files of storage.list(folder)) {
+    noteMarkers(files);
+    waiting.push(files);
+    count += files.length;
+    while (count > FILES_HELD_BACK) {
+      const oldest = waiting.shift() ?? [];
+      count -= oldest.length;
+      yield await entriesOf(oldest);
+    }
+  }
+  for (const files of waiting) yield await entriesOf(files);
 }
 
 /** Prefers a file in a partition folder to a stray one above it. */
@@ -147,6 +177,7 @@ async function firstFile(table: Table, folder: string): Promise<FileEntry | unde
     }
     return undefined;
   };
+  table.noteMarkers(files);
   let found = await inside(true);
   for (const file of files) found ??= (await table.entriesOf([file]))[0];
   return found ?? inside(false);
@@ -160,23 +191,23 @@ function partitionValuesOf(root: string, folder: string): FileEntry["partitionVa
   return Object.fromEntries(pairs.map(({ column, value }) => [column, partitionValue(value, "string", "UTC") ?? null]));
 }
 
-async function schemaOf(storage: Storage, { path, partitionValues }: FileEntry): Promise<StructType> {
+async function schemaOf(footers: FooterFetcher, { path, partitionValues }: FileEntry): Promise<StructType> {
   const partitions = Object.keys(partitionValues).map((name) => field(name, "string"));
-  const { fields } = (await footerOf(storage, path)).schema.type;
+  const { fields } = (await footerOf(footers, path)).schema.type;
   const columns = fields.filter(({ name }) => !findField(partitions, name));
   return struct([...columns.map(({ name, type }) => field(name, plainType(type))), ...partitions]);
 }
 
 function plainType(type: DataType): DataType {
-  if (typeof type === "string") return type === BARE_BYTES ? "binary" : type === BARE_INT32 ? "integer" : type;
+  if (typeof type === "string") return concrete(type);
   if (type.type === "array") return { ...type, elementType: plainType(type.elementType) };
   if (type.type === "map") return { ...type, keyType: plainType(type.keyType), valueType: plainType(type.valueType) };
   return struct(type.fields.map((child) => field(child.name, plainType(child.type))));
 }
 
-async function footerOf(storage: Storage, location: string): Promise<Footer> {
+async function footerOf(footers: FooterFetcher, location: string): Promise<Footer> {
   try {
-    return (await readBareFooter(storage, location)).footer;
+    return (await footers.read(location)).footer;
   } catch (error) {
     if (!(error instanceof FooterError)) throw error;
     const next = "Only Parquet files have a schema and a record count that can be read.";
@@ -187,6 +218,15 @@ async function footerOf(storage: Storage, location: string): Promise<Footer> {
 function unlessNotParquet(error: unknown): undefined {
   if (error instanceof LakeshiftError && error.code === "FILE_UNREADABLE") return undefined;
   throw error;
+}
+
+function otherFormat(subject: string, reason: string): LakeshiftError {
+  return new LakeshiftError({
+    code: "TABLE_FORMAT_UNSUPPORTED",
+    subject,
+    reason: `a listing cannot tell the live files here, as this ${reason}`,
+    next: "Scan one table's folder at a time, in its own format. Hudi and Hive ACID tables need their own engines.",
+  });
 }
 
 function noFiles(subject: string): LakeshiftError {

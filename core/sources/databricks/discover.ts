@@ -1,4 +1,4 @@
-import type { Warning } from "../../base/warnings.js";
+import { applicable, defineWarnings } from "../../base/warnings.js";
 import type { UnitySpec } from "../../catalogs/types.js";
 import { type UnityClient, UnityError, unityClient } from "../../catalogs/unity/client.js";
 import {
@@ -8,28 +8,34 @@ import {
   showSchemas,
   showTables,
 } from "../../catalogs/unity/describe.js";
-import type { DiscoveryContext, Found, MetastoreSpec } from "../discovery.js";
+import type { DiscoveryContext, Found } from "../discovery.js";
 import { type Candidate, collect, nameMatcher, sourceNotFound } from "../entries/collect.js";
 import { kindOf, reasonFor } from "../entries/kinds.js";
 
 const ALWAYS_DENIED = "*.information_schema.*";
 const WILDCARD = /[*?[\]{}()]/;
 
-const PARQUET_ACCESS: Warning = {
-  code: "PARQUET_ACCESS_MAY_END",
-  message:
+const warning = defineWarnings({
+  PARQUET_ACCESS_MAY_END: () =>
     "Databricks may refuse to read or write a folder as Parquet once it holds a Delta log, which would break jobs that " +
     "use the hive_metastore table. Try one table first, or move its jobs and cut over in the same change.",
-};
-
-const HOLDS_LOCATION: Warning = {
-  code: "SOURCE_HOLDS_LOCATION",
-  message:
+  SOURCE_HOLDS_LOCATION: () =>
     "Unity Catalog allows one table for each location, so in the same metastore the Delta table can be registered only " +
     "after this entry is dropped. Declare it by `location`, then drop the entry; its files stay.",
-};
+});
 
-export async function discoverMetastore(spec: MetastoreSpec, context: DiscoveryContext): Promise<Found> {
+/** Tables of a Databricks workspace. The connection defaults to the target catalog's. */
+export interface MetastoreSpec extends Pick<UnitySpec, "host" | "warehouseId" | "profile"> {
+  /** Globs on `catalog.schema.table`. One without a wildcard asks for that table by name. */
+  allow: readonly string[];
+  /** These win over `allow`. `*.information_schema.*` is always among them. */
+  deny?: readonly string[];
+}
+
+export async function discover(
+  { metastore: spec }: { metastore: MetastoreSpec },
+  context: DiscoveryContext,
+): Promise<Found> {
   const { allow, deny = [], ...connection } = spec;
   const client = unityClient(connectionOf(connection, context.unity));
   const denials = [ALWAYS_DENIED, ...deny].map(nameMatcher);
@@ -98,6 +104,9 @@ async function load(client: UnityClient, name: string): ReturnType<Candidate["lo
     delete table.parameters["spark.sql.partitionprovider"];
   }
   const keys = table.partitionKeys.map((key) => key.name);
-  const warnings = !isLegacy ? [HOLDS_LOCATION] : kindOf(table) === "parquet" ? [PARQUET_ACCESS] : [];
+  const warnings = applicable([
+    !isLegacy && warning("SOURCE_HOLDS_LOCATION"),
+    isLegacy && kindOf(table) === "parquet" && warning("PARQUET_ACCESS_MAY_END"),
+  ]);
   return { table, warnings, partitions: () => describePartitions(client, name, keys) };
 }

@@ -4,12 +4,22 @@ import { hasCode, LakeshiftError, problemOf } from "../../base/errors.js";
 import type { Warning } from "../../base/warnings.js";
 import type { HivePartition, HiveTable } from "../../catalogs/hive-table.js";
 import { openStorage } from "../../storage/open.js";
-import type { DiscoveryContext, Found, PassedOverTable, SourceSpec, TableChoice } from "../discovery.js";
+import type { DiscoveryContext, Found, PassedOverTable } from "../discovery.js";
+import type { SourceSpec } from "../open.js";
 import { describeDelta, describeParquet, locationOf } from "./describe.js";
 import { kindOf, reasonFor } from "./kinds.js";
 import { readingOf } from "./serde.js";
 
 const CONCURRENCY = 8;
+
+/** Which tables of a database. With neither key, all of them. */
+export interface TableChoice {
+  database: string;
+  /** A glob on table names, in any letter case. A match of another kind, such as a view or ORC, is skipped. */
+  pattern?: string;
+  /** Names. One that is missing or cannot be converted is an error. */
+  tables?: readonly string[];
+}
 
 export interface LoadedTable {
   table: HiveTable;

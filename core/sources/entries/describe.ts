@@ -1,6 +1,6 @@
 import { LakeshiftError } from "../../base/errors.js";
 import { isLocal, normalizeLocation, schemeOf } from "../../base/location.js";
-import type { Warning } from "../../base/warnings.js";
+import { applicable, defineWarnings } from "../../base/warnings.js";
 import type { HivePartition, HiveStorage, HiveTable } from "../../catalogs/hive-table.js";
 import { quoteName } from "../../formats/hive/types.js";
 import type { Storage } from "../../storage/types.js";
@@ -10,6 +10,13 @@ import { projectedLayout } from "./projection.js";
 import { declaredColumns } from "./spark-schema.js";
 
 const PLACEHOLDER = /-__PLACEHOLDER__\/*$/;
+
+const warning = defineWarnings({
+  LAKE_FORMATION: () =>
+    "Lake Formation governs the source. Its row and column filters do not apply to the Delta table.",
+  BUCKETING_DROPPED: () =>
+    "Delta has no buckets. The rows are the same, but joins that relied on the buckets will shuffle.",
+});
 
 /** Hadoop catalogs store a path as it is, with no percent-encoding, also after `file:`. */
 function hadoopLocation(location: string, id: string): string {
@@ -67,7 +74,10 @@ export function describeParquet(
     partitionBy: partitionKeys,
     comment: table.comment || parameters.comment || undefined,
     dropDeletesFiles,
-    warnings: warningsFor(table),
+    warnings: applicable([
+      table.lakeFormation && warning("LAKE_FORMATION"),
+      table.bucketed && warning("BUCKETING_DROPPED"),
+    ]),
   };
   if (readsByPosition(table) || isTrue(parameters[BY_POSITION])) source.columnsByPosition = true;
   if (partitionKeys.length === 0) return source;
@@ -114,23 +124,6 @@ function statementThatKeepsFiles({ database, name, tableType, parameters }: Hive
   ].filter(Boolean);
   if (settings.length === 0) return undefined;
   return `ALTER TABLE ${quoteName(database)}.${quoteName(name)} SET TBLPROPERTIES (${settings.join(", ")})`;
-}
-
-function warningsFor(table: HiveTable): Warning[] {
-  const warnings: Warning[] = [];
-  if (table.lakeFormation) {
-    warnings.push({
-      code: "LAKE_FORMATION",
-      message: "Lake Formation governs the source. Its row and column filters do not apply to the Delta table.",
-    });
-  }
-  if (table.bucketed) {
-    warnings.push({
-      code: "BUCKETING_DROPPED",
-      message: "Delta has no buckets. The rows are the same, but joins that relied on the buckets will shuffle.",
-    });
-  }
-  return warnings;
 }
 
 function isTrue(value: string | undefined): boolean {

@@ -1,15 +1,27 @@
 import type { HiveTable } from "../../catalogs/hive-table.js";
 import { type Column, quoteName } from "../../formats/hive/types.js";
-import type { IngestionEntry } from "../../ingest/settings/schema.js";
 import { providerOf } from "./kinds.js";
 
-/** How an ingestion reads a table's files. */
-export type Reading = Pick<
-  IngestionEntry,
-  "format" | "options" | "columns" | "folderColumns" | "partitionBy" | "engine"
->;
+/** How an ingestion reads a table's files, under the keys of a manifest's ingestion. */
+export interface Reading {
+  format: "csv" | "json" | "avro" | "orc";
+  columns?: string;
+  folderColumns?: string;
+  partitionBy?: string[];
+  engine?: "spark";
+  options?: {
+    delimiter?: string;
+    quote?: string;
+    escape?: string;
+    header?: boolean;
+    skipLines?: number;
+    skipFooter?: number;
+    nullValues?: string[];
+    encoding?: string;
+  };
+}
 
-export function isIngestible(kind: string): kind is "csv" | "json" | "avro" | "orc" {
+export function isIngestible(kind: string): kind is Reading["format"] {
   return /^(csv|json|avro|orc)$/.test(kind);
 }
 

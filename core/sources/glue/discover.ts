@@ -1,8 +1,15 @@
 import { type GlueCatalog, type GlueEntry, openGlue } from "../../catalogs/glue.js";
-import type { DiscoveryContext, Found, GlueSpec } from "../discovery.js";
-import { type Candidate, chooseTables, collect, sourceNotFound } from "../entries/collect.js";
+import type { DiscoveryContext, Found } from "../discovery.js";
+import { type Candidate, chooseTables, collect, sourceNotFound, type TableChoice } from "../entries/collect.js";
 
-export async function discoverGlue(spec: GlueSpec, context: DiscoveryContext): Promise<Found> {
+export interface GlueSpec extends TableChoice {
+  /** Default: that of the standard AWS settings. */
+  region?: string;
+  /** The account that holds the catalog. Default: the caller's. */
+  catalogId?: string;
+}
+
+export async function discover({ glue: spec }: { glue: GlueSpec }, context: DiscoveryContext): Promise<Found> {
   const { region, catalogId } = spec;
   const database = spec.database.toLowerCase();
   const prefix = `glue:${catalogId ? `${catalogId}:` : ""}${database}`;

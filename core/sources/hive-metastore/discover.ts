@@ -1,8 +1,13 @@
 import { HiveMetastore } from "../../catalogs/hive-metastore.js";
-import type { DiscoveryContext, Found, HiveSpec } from "../discovery.js";
-import { type Candidate, chooseTables, collect, sourceNotFound } from "../entries/collect.js";
+import type { DiscoveryContext, Found } from "../discovery.js";
+import { type Candidate, chooseTables, collect, sourceNotFound, type TableChoice } from "../entries/collect.js";
 
-export async function discoverHive(spec: HiveSpec, context: DiscoveryContext): Promise<Found> {
+export interface HiveSpec extends TableChoice {
+  /** `thrift://host:9083`. */
+  uri: string;
+}
+
+export async function discover({ hive: spec }: { hive: HiveSpec }, context: DiscoveryContext): Promise<Found> {
   const metastore = new HiveMetastore(spec.uri);
   const database = spec.database.toLowerCase();
   // The metastore lists a missing database as an empty one.

@@ -1,5 +1,16 @@
 import { nameOf, normalizeLocation } from "../../base/location.js";
-import type { Found, LocationSpec } from "../discovery.js";
+import type { Columns } from "../../formats/hive/types.js";
+import type { Found } from "../discovery.js";
+import type { Partition } from "./placers.js";
+
+export interface LocationSpec {
+  location: string;
+  /** Default: the last folder of the location. */
+  name?: string;
+  columns?: Columns;
+  partitionBy?: Columns;
+  partitions?: readonly Partition[];
+}
 
 export function discoverLocation(spec: LocationSpec, baseFolder?: string): Found {
   const location = normalizeLocation(spec.location, baseFolder);

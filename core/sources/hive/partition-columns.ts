@@ -1,10 +1,12 @@
 import { LakeshiftError } from "../../base/errors.js";
 import type { Warning } from "../../base/warnings.js";
+import { applicable } from "../../base/warnings.js";
 import type { PartitionValues } from "../../delta/actions.js";
 import { partitionValue, typesFitting } from "../../formats/hive/partition-values.js";
 import { formatHiveType } from "../../formats/hive/types.js";
 import { type Field, field, findField } from "../../formats/schema.js";
 import type { Partition } from "./placers.js";
+import { hiveWarning } from "./warnings.js";
 
 const NARROWER_TYPES = ["integer", "long", "date", "boolean"];
 
@@ -64,22 +66,13 @@ export class PartitionColumns {
   }
 
   warnings(): Warning[] {
-    const warnings: Warning[] = [];
+    const { fields, timeZone, doubtfulTimes } = this;
     const narrower = ({ name }: Field) => (this.typed.has(name) ? this.fitting.get(name)?.[0] : undefined);
-    if (this.fields.some(narrower)) {
-      const declared = this.fields.map((it) => `${it.name} ${formatHiveType(narrower(it) ?? it.type)}`);
-      const message = `Undeclared partition columns are strings. All values would fit "${declared.join(", ")}": declare that in \`partitionBy\` (--partition-by).`;
-      warnings.push({ code: "PARTITION_TYPE_HINT", message });
-    }
-    if (this.timeZone === undefined && this.hasZonelessTime) {
-      const message =
-        "Timestamp partitions are taken as UTC. If their jobs ran in another zone, set `timeZone` (--time-zone).";
-      warnings.push({ code: "TIME_ZONE_ASSUMED", message });
-    }
-    if (this.doubtfulTimes.length > 0) {
-      const message = `Clocks in ${this.timeZone} showed the time of ${this.doubtfulTimes.sort()[0]} twice or never. It is read as Spark reads it, with the offset from before the change.`;
-      warnings.push({ code: "TIME_AMBIGUOUS", message });
-    }
-    return warnings;
+    const partitionBy = fields.map((it) => `${it.name} ${formatHiveType(narrower(it) ?? it.type)}`).join(", ");
+    return applicable([
+      fields.some(narrower) && hiveWarning("PARTITION_TYPE_HINT", { partitionBy }),
+      timeZone === undefined && this.hasZonelessTime && hiveWarning("TIME_ZONE_ASSUMED"),
+      doubtfulTimes.length > 0 && hiveWarning("TIME_AMBIGUOUS", { timeZone, first: doubtfulTimes.sort()[0] }),
+    ]);
   }
 }

@@ -43,7 +43,8 @@ const UNION_FOLDER = /^HIVE_UNION_SUBDIR_\d+$/;
 
 /**
  * Takes partitions from the folders between the root and each file: `column=value` by name, or bare values by the order
- * of `columns`. `knownFlat` says that a catalog vouches for the table having no partitions.
+ * of `columns`. Below the folders of known columns, a `name=value` folder is a subfolder like any other. Where the first
+ * file names the columns, it may as well be one more column, and is refused. `knownFlat` says that a catalog vouches for the table having no partitions.
  */
 export function placeByFolders(root: string, columns: readonly string[] | undefined, knownFlat: boolean): Placer {
   const placer: Placer = {
@@ -54,7 +55,7 @@ export function placeByFolders(root: string, columns: readonly string[] | undefi
       const special = specialPlacement(root, names);
       if (special) return special;
       const pairs = knownFlat ? [] : names.map(partitionFolder);
-      const named = pairs.filter((pair) => pair !== undefined);
+      const named = pairs.slice(0, columns?.length || undefined).filter((pair) => pair !== undefined);
       const wanted = placer.columns ?? named.map((pair) => pair.column);
       const data = (values: string[], bare = false): Placement => {
         const location = [root, ...names.slice(0, wanted.length)].join("/");
@@ -73,10 +74,15 @@ export function placeByFolders(root: string, columns: readonly string[] | undefi
       if (leading && named.length === wanted.length && byName.size === named.length) {
         if (values.every((value) => value !== undefined)) return data(values);
       }
-      const inOrder = pairs.every((pair, at) => !pair || pair.column.toLowerCase() === wanted[at]?.toLowerCase());
-      if (columns && names.length === wanted.length && inOrder) {
+      // One bare value too many is more likely a column that was forgotten than a subfolder.
+      const inOrder = pairs.every((pair, at) =>
+        at < wanted.length
+          ? !pair || pair.column.toLowerCase() === wanted[at]?.toLowerCase()
+          : pair && !wanted.some((column) => column.toLowerCase() === pair.column.toLowerCase()),
+      );
+      if (columns?.length && names.length >= wanted.length && inOrder) {
         return data(
-          names.map((name, at) => pairs[at]?.value ?? percentDecode(name)),
+          wanted.map((_, at) => pairs[at]?.value ?? percentDecode(names[at] ?? "")),
           true,
         );
       }
@@ -130,10 +136,9 @@ function placeIn(partition: Partition | undefined, root: string, folder: string)
   const base = partition ? normalizeLocation(partition.location, root) : root;
   const names = namesBelow(base, folder);
   const special = specialPlacement(base, names);
-  const leftOut = !partition || names.some(partitionFolder);
   // Another table in a folder that the catalog does not read is none of this table's business.
-  if (special && (special.kind !== "foreign" || !leftOut || names[0] === ".hoodie")) return special;
-  return leftOut ? { kind: "unregistered" } : { kind: "data", partition, nested: isNested(names) };
+  if (special && (special.kind !== "foreign" || partition || names[0] === ".hoodie")) return special;
+  return partition ? { kind: "data", partition, nested: isNested(names) } : { kind: "unregistered" };
 }
 
 function namesBelow(base: string, folder: string): string[] {

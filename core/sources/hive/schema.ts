@@ -1,19 +1,19 @@
 import { LakeshiftError } from "../../base/errors.js";
-import type { FaultKind } from "../../base/faults.js";
-import type { Warning } from "../../base/warnings.js";
 import { checkFile } from "../../delta/schema/check.js";
-import type { SchemaChange } from "../../delta/schema/evolve.js";
 import { carryOver } from "../../delta/schema/evolve.js";
+import { mapColumns } from "../../delta/schema/mapping.js";
 import { byName, mergeColumns, type SchemaBasis } from "../../delta/schema/merge.js";
+import type { Snapshot } from "../../delta/snapshot.js";
 import type { FileShape } from "../../footers/batch.js";
 import { BARE_BYTES } from "../../formats/parquet/schema.js";
-import { type Field, type StructType, struct } from "../../formats/schema.js";
+import { type Field, struct } from "../../formats/schema.js";
 import { columnWarnings } from "../column-warnings.js";
+import type { ResolvedSchema } from "../table-source.js";
 
 export interface SchemaRequest extends SchemaBasis {
   subject: string;
   partitionFields: Field[];
-  loggedSchema?: StructType;
+  snapshot?: Pick<Snapshot, "schema" | "metadata">;
   /** The distinct schemas of the files that were read, the commonest first. */
   shapes: readonly FileShape[];
   /** Whether those are all of the table's files. */
@@ -21,23 +21,15 @@ export interface SchemaRequest extends SchemaBasis {
   byPosition: boolean;
 }
 
-export interface SettledSchema {
-  schema: StructType;
-  changes: SchemaChange[];
-  /** By shape, why its files do not fit. */
-  misfits: { kind: FaultKind; reason: string }[][];
-  warnings: Warning[];
-}
-
 /** Decides the table's schema from the catalog, the log and the footers, and checks each file's against it. */
-export function settleSchema(request: SchemaRequest): SettledSchema {
-  const { declared, overrides, logged, partitionFields, shapes, subject } = request;
+export function resolveHiveSchema(request: SchemaRequest): ResolvedSchema {
+  const { declared, overrides, logged, partitionFields, shapes, subject, snapshot } = request;
   const partitions = byName(partitionFields);
   const isData = ({ name }: Field) => !partitions.has(name.toLowerCase());
   const files = shapes.map((shape) => shape.type.fields.filter(isData));
   const columns = mergeColumns({ declared: declared?.filter(isData), overrides, logged }, files);
   const schema = struct([...columns, ...structuredClone(partitionFields)]);
-  const changes = request.loggedSchema ? carryOver(schema.fields, request.loggedSchema.fields) : [];
+  const changes = snapshot ? carryOver(schema.fields, snapshot.schema.fields) : [];
   const fits = files.map((file) => checkFile(columns, declared ?? [...logged, ...overrides], file, request.byPosition));
 
   const present = byName(schema.fields);
@@ -67,14 +59,17 @@ export function settleSchema(request: SchemaRequest): SettledSchema {
   const isBareBytes = ({ name, type }: Field) =>
     type === "binary" && stored.get(name.toLowerCase())?.type === BARE_BYTES;
   const warnings = columnWarnings({
-    inNoFile:
+    COLUMNS_IN_NO_FILE:
       request.complete && shapes.length > 0 ? namesOf(columns).filter((name) => !stored.has(name.toLowerCase())) : [],
-    notDeclared: namesOf(stored.values()).filter((name) => !present.has(name.toLowerCase())),
-    zoneless: fits.flatMap((fit) => fit.zonelessAsInstant),
-    bytesAsText: fits.flatMap((fit) => fit.bytesAsText),
-    legacyLists: shapes.flatMap((shape) => shape.legacyLists).filter((name) => present.has(name.toLowerCase())),
-    dotted: request.complete ? namesOf(schema.fields).filter((name) => name.includes(".")) : [],
-    maybeText: declared ? [] : namesOf(columns.filter(isBareBytes)),
+    COLUMNS_NOT_DECLARED: namesOf(stored.values()).filter((name) => !present.has(name.toLowerCase())),
+    ZONELESS_AS_UTC: fits.flatMap((fit) => fit.zonelessAsInstant),
+    READER_DUCKDB_BARE_TEXT: fits.flatMap((fit) => fit.bytesAsText),
+    READER_DUCKDB_LEGACY_LISTS: shapes
+      .flatMap((shape) => shape.legacyLists)
+      .filter((name) => present.has(name.toLowerCase())),
+    READER_DUCKDB_DOTTED_NAMES: request.complete ? namesOf(schema.fields).filter((name) => name.includes(".")) : [],
+    BYTES_MAY_BE_TEXT: declared ? [] : namesOf(columns.filter(isBareBytes)),
   });
-  return { schema, changes, misfits: fits.map((fit) => fit.misfits), warnings };
+  const properties = mapColumns(schema, snapshot?.metadata.configuration ?? {});
+  return { schema, changes, properties, misfits: fits.map((fit) => fit.misfits), warnings };
 }

@@ -1,37 +1,62 @@
 import { LakeshiftError } from "../../base/errors.js";
-import type { Faults } from "../../base/faults.js";
-import { isInside, isLocal, normalizeLocation } from "../../base/location.js";
+import type { FaultKind } from "../../base/faults.js";
+import { isInside, isLocal, nameOf, normalizeLocation, parentOf } from "../../base/location.js";
 import { concatAhead } from "../../base/streams.js";
-import { tally } from "../../base/tally.js";
 import type { PartitionValues } from "../../delta/actions.js";
+import { loggedColumns } from "../../delta/table-log.js";
 import { sparkSettingsOf } from "../../engines/spark/settings.js";
-import { isHiddenFile } from "../../formats/hive/folders.js";
+import type { FileShape } from "../../footers/batch.js";
 import { parseColumns } from "../../formats/hive/types.js";
 import type { Field } from "../../formats/schema.js";
 import type { ListedFile } from "../../storage/types.js";
-import type { TableContext } from "../../sync/context.js";
 import { exclusion } from "../exclusion.js";
-import type { Hindsight, SourceFile, SourceReading } from "../table-source.js";
+import type { SourceRequest } from "../request.js";
+import type { ListingEnd, Recheck, ResolvedSchema, SourceBasis, SourceFile, TableSource } from "../table-source.js";
 import type { Listing } from "../types.js";
 import { isCommitMarker, readCommitMarkers, readSinkRecord, type SinkRecord } from "./commit-records.js";
-import { BAD_PARTITION, BAD_VALUE, HiveNotes, MISPLACED, OTHER_FORMAT, OTHER_UNICODE_FORM } from "./notes.js";
+import { roleOf } from "./files.js";
 import { PartitionColumns } from "./partition-columns.js";
 import type { Partition, Placement, Placer } from "./placers.js";
 import { placeByCatalog, placeByFolders, placeByLayout } from "./placers.js";
+import { resolveHiveSchema } from "./schema.js";
+import { FileNotes } from "./warnings.js";
 
 /** A staging folder whose newest file is older than this was left by a job that died. */
 const FRESH_STAGING_MS = 6 * 3_600_000;
 const FOLDERS_AT_ONCE = 32;
 const MAX_REMEMBERED_FOLDERS = 50_000;
 
-/** What a reading takes from the log and from the reading before it. */
-export interface ReadingBasis extends Pick<Hindsight, "isObsolete"> {
-  faults: Faults;
-  loggedPartitions?: Field[];
-  timeZone?: string;
-  /** Files that need no placing. */
-  ignore?: (file: ListedFile) => boolean;
-}
+const MISPLACED: FaultKind = {
+  code: "FILE_MISPLACED",
+  reason: "files do not lie in the table's partition folders",
+  next: "Correct `partitionBy` (--partition-by), or move the files, or leave them out with `exclude` (--exclude).",
+};
+const BAD_VALUE: FaultKind = {
+  code: "PARTITION_VALUE_INVALID",
+  reason: "partition values do not fit their column's type",
+  next: "Declare the column as string, or rename the folder, or leave it out with `exclude` (--exclude).",
+};
+const BAD_PARTITION: FaultKind = {
+  code: "PARTITION_UNSUPPORTED",
+  reason: "partitions cannot be converted in place",
+  next: "Rewrite them as Parquet, or leave them out with `exclude`.",
+};
+const OTHER_UNICODE_FORM: FaultKind = {
+  code: "PARTITIONS_INVALID",
+  reason: "a partition's location spells its accents in another Unicode form than its folder does",
+  next: "Register the location as the store spells it, or leave the folder out with `exclude` (--exclude).",
+};
+const OTHER_FORMAT: FaultKind = {
+  code: "TABLE_FORMAT_UNSUPPORTED",
+  reason: "the folder holds another table format, whose live files a listing cannot tell",
+  next: "Export that table to plain Parquet with its own engine, or `exclude` (--exclude) its folder if it is a separate table. If a partition was converted by mistake, delete its _delta_log.",
+};
+
+const LEFT_OUT = {
+  empty: "EMPTY_FILES_SKIPPED",
+  unregistered: "FILES_UNREGISTERED",
+  uncommitted: "FILES_UNCOMMITTED",
+} as const;
 
 interface Folder {
   placement: Placement;
@@ -40,18 +65,19 @@ interface Folder {
   values?: PartitionValues | string;
 }
 
-export async function readHiveSource(context: TableContext, basis: ReadingBasis): Promise<SourceReading> {
-  const { options, root, storage, id } = context;
+export async function openHiveSource(request: SourceRequest, basis: SourceBasis): Promise<TableSource> {
+  const { root, storage, id } = request.table;
+  const { partitions: registered, partitionBy, layout } = request.description;
   const [partitions, sink, isExcluded] = await Promise.all([
-    typeof options.partitions === "function" ? options.partitions() : options.partitions,
-    options.files ? undefined : readSinkRecord(storage, root),
-    exclusion(root, options.exclude),
+    typeof registered === "function" ? registered() : registered,
+    request.files ? undefined : readSinkRecord(storage, root),
+    exclusion(root, request.settings.exclude),
   ]);
-  const declaredPartitions = options.partitionBy === undefined ? undefined : parseColumns(options.partitionBy, id);
-  const names = (declaredPartitions ?? basis.loggedPartitions)?.map(({ name }) => name);
+  const declaredPartitions = partitionBy === undefined ? undefined : parseColumns(partitionBy, id);
+  const names = (declaredPartitions ?? (basis.log && loggedColumns(basis.log)[0]))?.map(({ name }) => name);
   const flat = declaredPartitions?.length === 0 && !partitions?.length;
   let placer = placeByFolders(root, names, flat);
-  if (options.layout) placer = placeByLayout(root, names ?? [], options.layout);
+  if (layout) placer = placeByLayout(root, names ?? [], layout);
   else if (partitions && !flat) placer = placeByCatalog(root, names ?? [], partitions);
 
   const onDisk = isLocal(root) ? undefined : placer.roots.find(isLocal);
@@ -63,16 +89,18 @@ export async function readHiveSource(context: TableContext, basis: ReadingBasis)
       next: "Move the partition to the table's store.",
     });
   }
-  const known = [context.overrides, declaredPartitions ?? [], context.declared ?? []];
-  return new HiveReading(context, basis, { placer, known, sink, isExcluded, partitions: partitions ?? [] });
+  const known = [request.overrides, declaredPartitions ?? [], request.declared ?? []];
+  return new HiveSource(request, basis, { placer, known, sink, isExcluded, partitions: partitions ?? [] });
 }
 
-class HiveReading implements SourceReading {
-  readonly declared: Field[] | undefined;
+class HiveSource implements TableSource {
+  readonly declaredFields: Field[] | undefined;
+  readonly recheck: Recheck = "none";
+  readonly statsHints: TableSource["statsHints"];
   readonly live: boolean;
-  readonly stillThere: SourceReading["stillThere"];
+  readonly stillThere: TableSource["stillThere"];
   private readonly listing: Listing;
-  private readonly notes = new HiveNotes();
+  private readonly notes = new FileNotes();
   private readonly folders = new Map<string, Folder>();
   private readonly filled = new Set<string>();
   /** By their composed Unicode form. Some file systems take both forms for one name, and others for two. */
@@ -86,8 +114,8 @@ class HiveReading implements SourceReading {
   private latest: { path: string; folder: Folder } | undefined;
 
   constructor(
-    private readonly context: TableContext,
-    private readonly basis: ReadingBasis,
+    private readonly request: SourceRequest,
+    private readonly basis: SourceBasis,
     private readonly rules: {
       placer: Placer;
       known: Field[][];
@@ -96,29 +124,41 @@ class HiveReading implements SourceReading {
       partitions: readonly Partition[];
     },
   ) {
-    const { options, storage } = context;
-    const given = options.cutover ? undefined : options.listing;
-    this.declared = context.declared;
-    this.listing = given ?? storage;
-    this.live = !given && !options.files;
-    if (!given?.stale) return;
+    const { table, listing, files, declared, overrides } = request;
+    const { storage } = table;
+    const { log, statsColumns = 0 } = basis;
+    this.declaredFields = declared;
+    this.listing = listing ?? storage;
+    this.live = !listing && !files;
+    if (request.settings.footers !== "none") {
+      if (log?.state?.unchecked) this.recheck = "restate";
+      else if (log && log.state?.settings !== request.digest) this.recheck = "check";
+      const hints = { declared: declared ?? overrides, closed: !!declared, logged: loggedColumns(log)[1] };
+      this.statsHints = () => ({
+        ...hints,
+        partitionColumns: this.partitionFields().map(({ name }) => name),
+        limit: statsColumns,
+      });
+    }
+    if (!listing?.stale) return;
     this.stillThere = async (locations) =>
       this.take((await Promise.all(locations.map((at) => storage.stat(at)))).filter((file) => file !== undefined));
   }
 
   async *files(): AsyncGenerator<SourceFile[]> {
-    const { options, root } = this.context;
-    if (options.files) {
+    const { files, table } = this.request;
+    const { root, storage } = table;
+    if (files) {
       yield this.take(
-        options.files.map((file) => ({ ...file, location: normalizeLocation(file.location, root) })),
+        files.map((file) => ({ ...file, location: normalizeLocation(file.location, root) })),
         true,
       );
       return;
     }
-    const settings = this.live ? sparkSettingsOf(options.engine) : undefined;
+    const settings = this.live ? sparkSettingsOf(this.request.settings.engine) : undefined;
     if (settings) {
       const { listOnSpark } = await import("../../engines/spark/listing.js");
-      const spark = { settings, storage: this.context.storage, root };
+      const spark = { settings, storage, root };
       for await (const batch of listOnSpark(spark, this.rules.placer.roots)) yield this.take(batch);
       return;
     }
@@ -130,31 +170,59 @@ class HiveReading implements SourceReading {
     return this.partitionColumns().fields;
   }
 
-  async finish(): ReturnType<SourceReading["finish"]> {
-    const { context, basis, rules, notes } = this;
+  async finish(): Promise<ListingEnd> {
+    const { basis, rules, notes } = this;
+    const { root, storage } = this.request.table;
     for (const folder of this.hasNamedFolders ? this.bareFolders : []) {
       basis.faults.add(MISPLACED, folder, "is not named column=value, as the table's other folders are");
     }
     for (const { location } of rules.partitions) {
-      const folder = normalizeLocation(location, context.root);
+      const folder = normalizeLocation(location, root);
       if (this.filled.has(folder)) continue;
-      tally(notes.bare, folder);
+      notes.note("PARTITIONS_EMPTY", folder);
       const twin = this.unregisteredFolders.get(folder.normalize());
       if (twin) basis.faults.add(OTHER_UNICODE_FORM, twin, "looks like a registered partition that holds no file");
     }
     return {
       busy: [...this.busy].sort(),
-      isObsolete: basis.isObsolete ?? (await readCommitMarkers(context.storage, this.markers)),
+      isUncommitted: basis.isUncommitted ?? (await readCommitMarkers(storage, this.markers)),
       warnings: [...notes.warnings(), ...this.partitionColumns().warnings()],
     };
   }
 
+  resolveSchema(shapes: readonly FileShape[], complete: boolean): ResolvedSchema {
+    const { table, declared, overrides, description } = this.request;
+    const { log } = this.basis;
+    return resolveHiveSchema({
+      ...{ subject: table.id, declared, overrides, logged: loggedColumns(log)[1], snapshot: log?.snapshot },
+      ...{
+        partitionFields: this.partitionFields(),
+        shapes,
+        complete,
+        byPosition: description.columnsByPosition === true,
+      },
+    });
+  }
+
   private partitionColumns(): PartitionColumns {
-    const { basis, rules, context } = this;
-    const names = rules.placer.columns ?? [];
-    this.columns ??= new PartitionColumns(names, rules.known, basis.loggedPartitions ?? [], basis.timeZone, context.id);
+    const {
+      basis: { log },
+      rules,
+      request,
+    } = this;
+    const timeZone = request.settings.timeZone ?? log?.state?.timeZone;
+    this.columns ??= new PartitionColumns(
+      rules.placer.columns ?? [],
+      rules.known,
+      loggedColumns(log)[0],
+      timeZone,
+      request.table.id,
+    );
     return this.columns;
   }
+
+  private readonly isUncommitted = (location: string): boolean =>
+    this.basis.isUncommitted?.(location) || this.rules.sink?.has(location) === false;
 
   private take(listed: readonly ListedFile[], checkReach = false): SourceFile[] {
     const taken: SourceFile[] = [];
@@ -171,35 +239,28 @@ class HiveReading implements SourceReading {
   }
 
   /** The partition values of a data file. Any other file is noted or refused. */
-  private valuesFor({ location, size, modifiedAt }: ListedFile): PartitionValues | undefined {
+  private valuesFor(file: ListedFile): PartitionValues | undefined {
     const { notes, basis, rules } = this;
-    const slash = location.lastIndexOf("/");
-    const name = location.slice(slash + 1);
-    const hidden = isHiddenFile(name);
-    const path = location.slice(0, slash);
+    const { location, size, modifiedAt } = file;
+    const path = parentOf(location);
     const folder = this.folderAt(path);
     const { placement } = folder;
-    if (placement.kind === "staging" && Date.now() - (modifiedAt ?? 0) < FRESH_STAGING_MS)
-      this.busy.add(placement.target);
-    if (placement.kind === "staging" || placement.kind === "hidden") return undefined;
-    if (hidden) {
-      if (placement.kind === "data" && isCommitMarker(name)) this.markers.push(location);
+    const role = roleOf(file, placement, this.isUncommitted);
+    if (role.kind === "hidden") {
+      if (placement.kind === "data" && isCommitMarker(nameOf(location))) this.markers.push(location);
+      if (placement.kind === "staging" && Date.now() - (modifiedAt ?? 0) < FRESH_STAGING_MS)
+        this.busy.add(placement.target);
       return undefined;
     }
     if (placement.kind === "data") this.filled.add(placement.partition.location);
     if (placement.kind === "unregistered" && !rules.isExcluded(location))
       this.unregisteredFolders.set(path.normalize(), path);
 
-    if (folder.excluded || rules.isExcluded(location)) tally(notes.excluded, location, size);
-    else if (placement.kind === "foreign")
-      basis.faults.add(OTHER_FORMAT, location, `belongs to a ${placement.format} table`);
-    else if (size === 0) tally(notes.empty, location);
-    else if (placement.kind === "unregistered") tally(notes.unregistered, location, size);
-    else if (name.endsWith(".metadata.json"))
-      basis.faults.add(OTHER_FORMAT, location, "belongs to an Iceberg table: convert it with `from: iceberg`");
-    else if (basis.isObsolete?.(location) || rules.sink?.has(location) === false)
-      tally(notes.uncommitted, location, size);
+    if (folder.excluded || rules.isExcluded(location)) notes.note("FILES_EXCLUDED", location, size);
+    else if (role.kind === "foreign") basis.faults.add(OTHER_FORMAT, location, role.reason);
+    else if (role.kind !== "data") notes.note(LEFT_OUT[role.kind], location, size);
     else if (placement.kind === "misplaced") basis.faults.add(MISPLACED, location, placement.reason);
+    else if (placement.kind !== "data") return undefined;
     else if (placement.partition.refusal) basis.faults.add(BAD_PARTITION, location, placement.partition.refusal);
     else {
       if (!rules.placer.columns) {
@@ -212,7 +273,7 @@ class HiveReading implements SourceReading {
         if (placement.bare) this.bareFolders.add(path);
         else this.hasNamedFolders = true;
       }
-      if (placement.nested) tally(notes.nested, location, size);
+      if (placement.nested) notes.note("FILES_IN_SUBFOLDERS", location, size);
       if (typeof folder.values !== "string") return folder.values;
       basis.faults.add(BAD_VALUE, location, folder.values);
     }

@@ -3,7 +3,10 @@ import type { IcebergTableSpec } from "../../iceberg/catalogs/types.js";
 import type { DiscoveryContext, Found } from "../discovery.js";
 import { loadSourceTable, sqlName } from "./snapshot.js";
 
-export async function discoverIceberg(given: IcebergTableSpec, context: DiscoveryContext): Promise<Found> {
+export async function discover(
+  { iceberg: given }: { iceberg: IcebergTableSpec },
+  context: DiscoveryContext,
+): Promise<Found> {
   const iceberg = "location" in given ? { location: normalizeLocation(given.location, context.baseFolder) } : given;
   const { root, metadata } = await loadSourceTable(iceberg, context.storage);
   const purges = metadata.properties["external.table.purge"]?.toLowerCase() === "true";

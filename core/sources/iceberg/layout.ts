@@ -1,11 +1,12 @@
-import type { Warning } from "../../base/warnings.js";
+import type { FaultKind } from "../../base/faults.js";
 import { MAPPING_MODE, MAX_COLUMN_ID, PHYSICAL_NAME, TYPE_CHANGES } from "../../delta/protocol.js";
-import { checkFile } from "../../delta/schema/check.js";
+import { checkFile, type Misfit } from "../../delta/schema/check.js";
+import type { FileShape } from "../../footers/batch.js";
 import { allFields, type Field, type StructType, struct } from "../../formats/schema.js";
 import { fieldsOf } from "../../iceberg/metadata.js";
 import { columnWarnings } from "../column-warnings.js";
+import type { ResolvedSchema } from "../table-source.js";
 import { idOf } from "./columns.js";
-import type { FileKind } from "./file-kinds.js";
 import { assignPhysicalNames, type NameMapping, type Resolved, readsByName, resolveColumns } from "./mapping.js";
 import type { Partitioning } from "./partitions.js";
 import type { IcebergSnapshotSource } from "./snapshot.js";
@@ -16,8 +17,8 @@ export interface LayoutRequest {
   columns: Field[];
   partitioning: Partitioning;
   nameMapping: NameMapping[];
-  /** Each gets its `misfits` here. */
-  kinds: FileKind[];
+  /** The commonest first. A shape's `group` is its files' partition spec. */
+  shapes: readonly FileShape[];
   /** Whether those are all of the table's files. If not, they must fit the log's mapping as it is. */
   complete: boolean;
   logged?: { schema: StructType; configuration: Record<string, string> };
@@ -27,11 +28,11 @@ export interface LayoutRequest {
  * Decides how Delta readers find each column in the files. By id is Iceberg's own way, but reads nulls from a file
  * without ids. With such files it is by name, which is right only if every file agrees on the names.
  */
-export function settleLayout(request: LayoutRequest): { configuration: Record<string, string>; warnings: Warning[] } {
-  const { source, columns, kinds, complete, logged } = request;
+export function resolveLayout(request: LayoutRequest): Pick<ResolvedSchema, "properties" | "misfits" | "warnings"> {
+  const { source, columns, shapes, complete, logged } = request;
   const { metadata } = source.table;
   const partitions = request.partitioning.columns;
-  const resolved = kinds.map((kind) => resolveColumns(columns, kind.fields, request.nameMapping));
+  const resolved = shapes.map((shape) => resolveColumns(columns, shape.type.fields, request.nameMapping));
   const loggedMode = logged?.configuration[MAPPING_MODE];
   const mode = complete ? (resolved.every(({ hasIds }) => hasIds) ? "id" : "name") : String(loggedMode);
 
@@ -51,14 +52,14 @@ export function settleLayout(request: LayoutRequest): { configuration: Record<st
   }
 
   const bytesAsText: string[] = [];
-  for (const [at, kind] of kinds.entries()) {
+  const misfits = shapes.map(({ group = 0 }, at) => {
     const file = resolved[at] as Resolved;
     const stored = file.projected.filter(({ name }) => !partitions.some((it) => it.name === name));
     const fit = checkFile(columns, columns, stored, false);
     bytesAsText.push(...fit.bytesAsText);
     const mistyped = fit.misfits.map(({ reason }) => ({ kind: source.refusals.types, reason }));
-    kind.misfits = [...mappingMisfits(request, kind, file, mode), ...mistyped];
-  }
+    return [...mappingMisfits(request, group, file, mode), ...mistyped];
+  });
 
   const ids = [...allFields(struct(columns))].map(idOf);
   const highest = ids.reduce(
@@ -66,11 +67,12 @@ export function settleLayout(request: LayoutRequest): { configuration: Record<st
     Math.max(metadata.lastColumnId ?? 0, Number(logged?.configuration[MAX_COLUMN_ID] ?? 0)),
   );
   return {
-    configuration: { [MAPPING_MODE]: mode, [MAX_COLUMN_ID]: String(highest) },
+    misfits,
+    properties: { [MAPPING_MODE]: mode, [MAX_COLUMN_ID]: String(highest) },
     warnings: columnWarnings({
-      renamed: misreadByName(resolved, partitions),
-      bytesAsText,
-      legacyLists: kinds.flatMap((kind) => kind.legacyLists),
+      READER_DUCKDB_RENAMES: misreadByName(resolved, partitions),
+      READER_DUCKDB_BARE_TEXT: bytesAsText,
+      READER_DUCKDB_LEGACY_LISTS: shapes.flatMap((shape) => shape.legacyLists),
     }),
   };
 }
@@ -84,11 +86,11 @@ function misreadByName(files: Resolved[], partitions: Field[]): string[] {
   return [...stored.map(({ path }) => path), ...renamed.map(({ name }) => name)];
 }
 
-function mappingMisfits({ source, partitioning }: LayoutRequest, kind: FileKind, file: Resolved, mode: string) {
+function mappingMisfits({ source, partitioning }: LayoutRequest, specId: number, file: Resolved, mode: string) {
   const { refusals, table } = source;
   const defaults = new Map([...fieldsOf(table.metadata.schema)].map((it) => [it.id, it["initial-default"]]));
-  const misfits: FileKind["misfits"] = [];
-  const misfit = (fault: FileKind["misfits"][number]["kind"], reason: string) => misfits.push({ kind: fault, reason });
+  const misfits: Misfit[] = [];
+  const misfit = (kind: FaultKind, reason: string) => misfits.push({ kind, reason });
   if (!file.hasIds && (mode === "id" || file.projected.length === 0)) {
     misfit(refusals.mapping, "has no field ids, and no name mapping that can be carried over");
     return misfits;
@@ -96,7 +98,7 @@ function mappingMisfits({ source, partitioning }: LayoutRequest, kind: FileKind,
   for (const match of file.matches) {
     const { column, path, stored } = match;
     if (partitioning.columns.includes(column)) continue;
-    if (!stored && partitioning.supplies(kind.specId, column))
+    if (!stored && partitioning.supplies(specId, column))
       misfit(refusals.defaults, `has ${path} only as a partition value`);
     else if (!stored && (defaults.get(idOf(column)) ?? null) !== null)
       misfit(refusals.defaults, `lacks ${path}, which has a default`);

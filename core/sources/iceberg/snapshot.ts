@@ -1,7 +1,10 @@
 import { LakeshiftError } from "../../base/errors.js";
+import type { Faults } from "../../base/faults.js";
+import { KeyTable } from "../../base/key-table.js";
 import { isInside } from "../../base/location.js";
 import { loadIcebergTable } from "../../iceberg/catalogs/load.js";
 import type { IcebergTableSpec } from "../../iceberg/catalogs/types.js";
+import { indexDeletes } from "../../iceberg/deletes.js";
 import { type LiveFile, liveFiles } from "../../iceberg/entries.js";
 import { locator } from "../../iceberg/paths.js";
 import {
@@ -13,6 +16,7 @@ import {
   readManifestList,
 } from "../../iceberg/snapshot.js";
 import type { Storage } from "../../storage/types.js";
+import type { Partitioning } from "./partitions.js";
 import { type Refusals, refusalsFor } from "./refusals.js";
 
 /** The snapshot that one sync mirrors. Every pass reads this one, whatever is committed meanwhile. */
@@ -63,6 +67,24 @@ export async function openSnapshotSource(
       }
     },
   };
+}
+
+/** Refuses whatever the manifests alone show, and lets `partitioning` see every file. */
+export async function checkManifests(source: IcebergSnapshotSource, faults: Faults, partitioning?: Partitioning) {
+  const { refusals } = source;
+  const deletesOf = await indexDeletes(source.table.storage, source.context, source.deleteManifests);
+  const seen = new KeyTable();
+  for await (const batch of source.files(false)) {
+    for (const live of batch) {
+      const { location, file } = live;
+      // A delete file that a rewrite has left with nothing to apply to hides no row.
+      const [hiding] = deletesOf(live) ?? [];
+      if (hiding) faults.add(refusals.deletes, location, `has rows deleted by ${hiding.path}`);
+      else if (file.format.toUpperCase() !== "PARQUET") faults.add(refusals.format, location, `is ${file.format}`);
+      else if (!seen.add(location)) faults.add(refusals.repeated, location, "is in the snapshot more than once");
+      partitioning?.see(live);
+    }
+  }
 }
 
 function moved(subject: string, location: string): LakeshiftError {

@@ -1,15 +1,18 @@
 import { type FileFault, LakeshiftError } from "../../base/errors.js";
-import { isInside, normalizeLocation } from "../../base/location.js";
+import { isInside, isLocal, normalizeLocation } from "../../base/location.js";
 import type { OnProgress } from "../../base/progress.js";
 import { mapAhead } from "../../base/streams.js";
+import type { Catalog } from "../../catalogs/types.js";
 import { logFolder } from "../../delta/actions.js";
 import { requireMaintainable } from "../../delta/protocol.js";
+import { retentionOf } from "../../delta/retention.js";
 import { noLog } from "../../delta/segment.js";
+import { METADATA_PROPERTY } from "../../delta/state.js";
 import type { Phase } from "../../delta/table-log.js";
 import { CLOCK_SLACK_MS, readTableLog, type TableLog } from "../../delta/table-log.js";
-import { METADATA_PROPERTY } from "../../sources/iceberg/properties.js";
 import { openStorage } from "../../storage/open.js";
 import type { Storage, StoredFile } from "../../storage/types.js";
+import { Neighbours } from "../neighbours.js";
 import { findRemovals, type Removal } from "./removals.js";
 
 const DEFAULT_RETENTION_HOURS = 168;
@@ -21,6 +24,8 @@ export interface VacuumOptions {
   apply?: boolean;
   /** How long a removed file is kept. Default: 168, or the table's `delta.deletedFileRetentionDuration` if that is longer. */
   retentionHours?: number;
+  /** A file that one of its other tables holds is kept. Default: the embedded catalog for a table on disk, and else none. */
+  catalog?: Catalog;
   storage?: Storage;
   onProgress?: OnProgress;
 }
@@ -36,17 +41,26 @@ export interface VacuumResult {
   heldBack: FileFault[];
   /** Why no file was even considered. */
   skipped?: string;
+  /** @internal Set when files were due and there was no catalog, in which other tables might hold them. */
+  neighboursUnchecked?: boolean;
 }
 
 /** Deletes the files that Delta writers removed after cutover, outside the root too, once no retained version needs them. */
 export async function vacuum(options: VacuumOptions): Promise<VacuumResult> {
   const storage = options.storage ?? openStorage();
   const root = normalizeLocation(options.location);
-  return vacuumLog((await readTableLog(storage, root)) ?? noLog(root), { ...options, storage });
+  return vacuumLog((await readTableLog(storage, root)) ?? noLog(root), {
+    ...options,
+    storage,
+    neighbours: new Neighbours(storage, options.catalog),
+  });
 }
 
-export async function vacuumLog(log: TableLog, options: Omit<VacuumOptions, "location"> & { storage: Storage }) {
-  const { storage, apply = false } = options;
+export async function vacuumLog(
+  log: TableLog,
+  options: Omit<VacuumOptions, "location" | "catalog"> & { storage: Storage; neighbours: Neighbours },
+): Promise<VacuumResult> {
+  const { storage, neighbours, apply = false } = options;
   const { snapshot, state, phase } = log;
   const { root } = snapshot;
   const retentionHours = options.retentionHours ?? Math.max(DEFAULT_RETENTION_HOURS, ownRetentionHours(log));
@@ -82,6 +96,7 @@ export async function vacuumLog(log: TableLog, options: Omit<VacuumOptions, "loc
     else if (reason) result.heldBack.push({ location, reason });
     else result.deleted.push({ location, size });
   }
+  if (result.deleted.length > 0) await spareNeighbours(result, neighbours, cutoff);
   if (!apply || result.deleted.length === 0) return result;
 
   // A RESTORE may have brought files back while they were being checked.
@@ -93,6 +108,23 @@ export async function vacuumLog(log: TableLog, options: Omit<VacuumOptions, "loc
   }
   await storage.delete(result.deleted.map(({ location }) => location));
   return result;
+}
+
+/** Holds back the files that another table holds, or all of them if a table's folders cannot be learnt. */
+async function spareNeighbours(result: VacuumResult, neighbours: Neighbours, cutoff: number): Promise<void> {
+  const { location: root } = result;
+  const index = await neighbours.folders(root);
+  if (!neighbours.hasCatalogFor(root)) result.neighboursUnchecked = true;
+  const unread = index.unread.filter((it) => it.root !== root);
+  result.deleted = result.deleted.filter(({ location }) => {
+    const holder = index.tableHolding(root, location, cutoff);
+    // A remote table holds no file on disk.
+    const suspect = unread.find((it) => isLocal(it.root) || !isLocal(location));
+    if (holder) result.heldBack.push({ location, reason: `the table ${holder.name} holds it too` });
+    else if (suspect)
+      result.heldBack.push({ location, reason: `the table ${suspect.name} may hold it, and its log cannot be read` });
+    return !holder && !suspect;
+  });
 }
 
 /** Those of the files that are Iceberg's metadata, or that one of its snapshots holds. */
@@ -122,10 +154,6 @@ function reasonToKeep(removal: Removal, file: StoredFile, cutoff: number): strin
   return same && size === file.size ? undefined : "it is no longer the file that was logged";
 }
 
-const HOURS: Record<string, number> = { week: 168, day: 24, hour: 1, minute: 1 / 60, second: 1 / 3600 };
-
 function ownRetentionHours({ snapshot, phase }: TableLog): number {
-  const interval = phase === "cutover" ? snapshot.metadata.configuration["delta.deletedFileRetentionDuration"] : "";
-  const parts = [...(interval ?? "").toLowerCase().matchAll(/(\d+)\s*(week|day|hour|minute|second)/g)];
-  return parts.reduce((sum, [, count, unit = ""]) => sum + Number(count) * (HOURS[unit] ?? 0), 0);
+  return phase === "cutover" ? retentionOf(snapshot.metadata.configuration).tombstoneMs / 3_600_000 : 0;
 }

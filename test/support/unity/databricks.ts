@@ -67,6 +67,7 @@ export function databricksRoutes(lake: Lake, workspace: Workspace): Routes {
       external_access_enabled: workspace.externalAccess,
     }),
     "POST /catalogs": ({ body }) => lake.add("CATALOG", body.name, { name: body.name, owner: "admin@example.com" }),
+    "GET /catalogs": ({ query }) => page("catalogs", [...lake.catalogs.values()], query),
     "GET /catalogs/([^/]+)": ({ parts: [name] }) => get(name, 1),
     "POST /schemas": ({ body: { name, catalog_name } }) => {
       const full_name = `${get(catalog_name, 1).name}.${name.toLowerCase()}`;

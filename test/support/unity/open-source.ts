@@ -163,6 +163,7 @@ export function openSourceRoutes(lake: Lake, { authorization = false, deltaApi =
     ...(deltaApi && deltaRoutes),
     "GET /metastore_summary": () => ({ metastore_id: "stand-in" }),
     "POST /catalogs": ({ body }) => lake.add("CATALOG", body.name, container(body)),
+    "GET /catalogs": ({ query }) => page("catalogs", [...lake.catalogs.values()], query),
     "GET /catalogs/([^/]+)": ({ parts: [name = ""] }) => lake.get(name, 1),
     "POST /schemas": ({ body }) => {
       const schema = {

@@ -1,0 +1,2 @@
+export { discover } from "./discover.js";
+export { openSource } from "./source.js";
