@@ -4,6 +4,9 @@ import type * as DuckDb from "@duckdb/node-api";
 import { DUCKDB, loadPeer } from "../base/peers.js";
 import { type DataType, decimalOf } from "../formats/schema.js";
 
+const DISK_FAULT =
+  /No space left|Too many open files|^IO Error.*(Could not write|Failed to create|quota exceeded|File too large|Read-only file system|Permission denied|Input\/output error)/s;
+
 export function loadDuckDb(): typeof DuckDb {
   return loadPeer(DUCKDB, "ingestion");
 }
@@ -12,7 +15,7 @@ export function loadDuckDb(): typeof DuckDb {
 export class EngineError extends Error {
   /** Whether the machine or the query is at fault, so that no file should be blamed. */
   get isOfMachine(): boolean {
-    return /^(Out of Memory|FATAL|INTERNAL|Parser)|No space left|Too many open files/.test(this.message);
+    return /^(Out of Memory|FATAL|INTERNAL|Parser)/.test(this.message) || DISK_FAULT.test(this.message);
   }
 }
 

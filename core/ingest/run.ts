@@ -1,6 +1,7 @@
 import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { LakeshiftError, messageOf, type Problem } from "../base/errors.js";
+import { knownProblemOf, LakeshiftError, messageOf, type Problem } from "../base/errors.js";
 import type { OnProgress } from "../base/progress.js";
 import { counted } from "../base/units.js";
 import type { Connections } from "../catalogs/connections.js";
@@ -47,8 +48,9 @@ export async function performRun(context: RunContext): Promise<Table> {
       allow?.(table.root);
       return table;
     });
-  const scratch = await makeScratch();
+  let scratch: string | undefined;
   try {
+    scratch = await makeScratch();
     const engine = await openEngine(scratch);
     try {
       const run = new Run(context, { ingestion: row.settings, claims, engine, newest }, scratch);
@@ -57,19 +59,27 @@ export async function performRun(context: RunContext): Promise<Table> {
       engine.close();
     }
   } catch (error) {
-    if (!(error instanceof EngineError) && (error as NodeJS.ErrnoException).code !== "ENOSPC") throw error;
-    throw new LakeshiftError({
-      code: "INGEST_ENGINE_FAILED",
-      subject: row.name,
-      reason: `the batch could not be written: ${messageOf(error).slice(0, 500)}`,
-      next: "Lower `batchFiles` (--batch-files), or give the run more memory or a larger TMPDIR.",
-    });
+    throw codedError(error, row.name);
   } finally {
-    await rm(scratch, { recursive: true, force: true });
+    if (scratch) await rm(scratch, { recursive: true, force: true });
   }
   const table = await newest();
   await table.tidy();
   return table;
+}
+
+/** DuckDB's and the operating system's errors get a code. Those without a path come from writes to the scratch folder. */
+function codedError(error: unknown, subject: string): unknown {
+  if (error instanceof LakeshiftError) return error;
+  const problem = knownProblemOf(error, subject);
+  if (problem && problem.subject !== subject) return new LakeshiftError(problem, { cause: error });
+  if (!problem && !(error instanceof EngineError)) return error;
+  return new LakeshiftError({
+    code: "INGEST_ENGINE_FAILED",
+    subject,
+    reason: `the batch could not be written in ${tmpdir()}: ${messageOf(error).slice(0, 500)}`,
+    next: "Lower `batchFiles` (--batch-files), or give the run more memory or a larger TMPDIR.",
+  });
 }
 
 class Run {

@@ -16,13 +16,17 @@ export interface Database {
   close(): Promise<void>;
 }
 
-export function stateFailed(subject: string, error: unknown): LakeshiftError {
+export function stateFailed(
+  subject: string,
+  error: unknown,
+  remedy = "Check the database and its address",
+): LakeshiftError {
   if (error instanceof LakeshiftError) return error;
   return new LakeshiftError({
     code: "STATE_FAILED",
     subject,
     reason: `the ingestion state cannot be used: ${messageOf(error) || (error as { code?: string }).code}`,
-    next: "Check the database and its address, then run again. Lost state is rebuilt from the tables.",
+    next: `${remedy}, then run again. Lost state is rebuilt from the tables.`,
   });
 }
 
