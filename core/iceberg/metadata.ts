@@ -192,3 +192,8 @@ export function* fieldsOf(type: IcebergType): Generator<IcebergField> {
   if (type.type === "struct") yield* type.fields;
   for (const part of partsOf(type)) yield* fieldsOf(part);
 }
+
+/** The earlier metadata files that a document lists, as it spells them. */
+export function earlierVersions(document: TableMetadata["document"]): string[] {
+  return ((document["metadata-log"] ?? []) as { "metadata-file": string }[]).map((entry) => entry["metadata-file"]);
+}

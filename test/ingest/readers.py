@@ -43,3 +43,28 @@ def rows_of(table):
 
 def types_of(table):
     return {field.name: str(field.type) for field in table.schema if field.name not in OWN_COLUMNS}
+
+
+def iceberg_history(table):
+    """The rows of each snapshot, oldest first, and the Avro files in the metadata folder that none of them needs."""
+    snapshots = sorted(table.snapshots(), key=lambda it: it.sequence_number)
+    needed = {it.manifest_list for it in snapshots}
+    needed |= {manifest.manifest_path for it in snapshots for manifest in it.manifests(table.io)}
+    present = {str(path) for path in Path(table.location().removeprefix("file:"), "metadata").glob("*.avro")}
+    return {
+        "rows": [table.scan(snapshot_id=it.snapshot_id).to_arrow().num_rows for it in snapshots],
+        "unused": sorted(present - {path.removeprefix("file:") for path in needed}),
+    }
+
+
+def change_iceberg(location, change):
+    """Lets pyiceberg commit to a table in a folder, by way of a catalog in memory."""
+    from pyiceberg.catalog.memory import InMemoryCatalog
+
+    hint = Path(location, "metadata/version-hint.text")
+    version = int(hint.read_text())
+    catalog = InMemoryCatalog("memory", warehouse=location)
+    catalog.create_namespace("n")
+    change(catalog.register_table("n.t", f"{location}/metadata/v{version}.metadata.json"))
+    Path(catalog.load_table("n.t").metadata_location).rename(f"{location}/metadata/v{version + 1}.metadata.json")
+    hint.write_text(str(version + 1))

@@ -45,6 +45,12 @@ test("an Iceberg table in a REST catalog is created, evolved and has a file repl
       { id: 2, tags: [{ k: "x" }], note: null },
       { id: 3, tags: [], note: "n" },
     ]);
+    await lake.run({ "c.json": '{"id":4}' }, { properties: { "history.expire.max-snapshot-age-ms": "0" } });
+    const history = "iceberg_history(RestCatalog('r', uri=url).load_table('shop.orders'))";
+    expect(await withReaders(`from pyiceberg.catalog.rest import RestCatalog\n${history}`, { url: rest.url })).toEqual({
+      rows: [3],
+      unused: [],
+    });
   } finally {
     rest.stop();
   }
@@ -56,6 +62,7 @@ test("files in S3 go into an Iceberg table in Glue, with their ETags", async () 
     to: "shop.orders",
     location: "s3://lake/ice",
     icebergCatalog: { glue: {} },
+    properties: { "history.expire.max-snapshot-age-ms": "0", "write.metadata.previous-versions-max": "1" },
     state: postgres.url,
   };
   await put("s3://lake/in/a b+.csv", "id\n1\n");
@@ -67,6 +74,8 @@ test("files in S3 go into an Iceberg table in Glue, with their ETags", async () 
     catalog = GlueCatalog("glue", aws("glue"), **{"s3.endpoint": ENDPOINT, "s3.region": "us-east-1"})
     {"rows": catalog.load_table("shop.orders").scan().to_arrow(), "etag": aws("s3").head_object(Bucket="lake", Key="in/a b+.csv")["ETag"]}`);
   expect(rows).toEqual([{ id: 2, note: "x", _source_file: "s3://lake/in/a b+.csv", _source_etag: JSON.parse(etag) }]);
+  const kept = `sorted(it["Key"].rsplit(".", 1)[1] for it in aws("s3").list_objects_v2(Bucket="lake", Prefix="ice/metadata/")["Contents"])`;
+  expect(await python(kept)).toEqual(["avro", "avro", "json", "json"]);
 });
 
 test("a Delta table is registered in Unity Catalog, and its entry follows new columns", async () => {

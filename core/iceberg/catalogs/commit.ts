@@ -4,9 +4,10 @@ import { hasCode, LakeshiftError } from "../../base/errors.js";
 import { nameOf } from "../../base/location.js";
 import type { Storage } from "../../storage/types.js";
 import { unsupportedFeature } from "../errors.js";
+import { deletesOldVersions, versionsListed } from "../retention.js";
 import type { IcebergTable } from "../snapshot.js";
 import { firstMetadata, type NewTable, nextMetadata, restCommit, type TableUpdate } from "../updates.js";
-import { findMetadata } from "./folder.js";
+import { findMetadata, isMetadataFile } from "./folder.js";
 import { loadIcebergTable } from "./load.js";
 import { RestCatalog } from "./rest.js";
 import type { RestCatalogSpec } from "./types.js";
@@ -26,22 +27,43 @@ export function encodeMetadata(document: object): Buffer {
   return Buffer.from(String(stringify(document)));
 }
 
+/** For deletions after a commit, which stands even if the store refuses them. */
+export function cleanUp(deletion: Promise<void>): Promise<void> {
+  return deletion.catch((error) => {
+    if (!(error instanceof LakeshiftError)) throw error;
+  });
+}
+
 /** The embedded catalog: `metadata/v7.metadata.json` is committed by being created, as in Iceberg's Hadoop catalog. */
 export function folderCommitter(root: string, storage: Storage): IcebergCommitter {
   const hint = `${root}/metadata/version-hint.text`;
-  const writeHint = async (version: number) => {
-    // Some readers trust the hint alone, so a slow writer must not leave it behind a faster one's.
-    for (let newest = version; ; newest++) {
-      await storage.write(hint, Buffer.from(String(newest)));
-      if (!(await storage.stat(`${root}/metadata/v${newest + 1}.metadata.json`))) return;
-    }
+  const versionOf = (location = "") => Number(/^v(\d+)\./.exec(nameOf(location))?.[1]);
+  /** Oldest first. */
+  const listVersions = async () =>
+    (await storage.listFolder(`${root}/metadata`)).files
+      .map(({ location }) => ({ location, version: versionOf(location) }))
+      .filter(({ location, version }) => version && isMetadataFile(location))
+      .sort((a, b) => a.version - b.version);
+  /** Some readers trust the hint alone, so a slow writer must not leave it behind a faster one's. */
+  const writeHint = async (version: number): Promise<void> => {
+    await storage.write(hint, Buffer.from(String(version)));
+    const newest = (await listVersions()).at(-1)?.version ?? version;
+    if (newest > version) await writeHint(newest);
   };
-  const publish = async (version: number, document: object) => {
-    if (!(await storage.create(`${root}/metadata/v${version}.metadata.json`, encodeMetadata(document)))) return false;
+  const publish = async (version: number, document: object, properties: Record<string, string>) => {
+    const location = `${root}/metadata/v${version}.metadata.json`;
+    if (!(await storage.create(location, encodeMetadata(document)))) return false;
+    const versions = await listVersions();
+    if (versions.some((it) => it.version > version)) {
+      // Either others have built on this version already, or its name was free because an earlier one had been deleted.
+      if (!versions.some((it) => it.version === version + 1)) await storage.delete([location]);
+      return false;
+    }
     await writeHint(version);
+    const old = versions.filter((it) => it.version < version - versionsListed(properties));
+    if (deletesOldVersions(properties)) await cleanUp(storage.delete(old.map((it) => it.location)));
     return true;
   };
-  const versionOf = (location = "") => Number(/^v(\d+)\./.exec(nameOf(location))?.[1]);
   return {
     async load() {
       const location = (await findMetadata(storage, root))?.metadataLocation;
@@ -56,9 +78,12 @@ export function folderCommitter(root: string, storage: Storage): IcebergCommitte
         next: "Move the table back, or load into a new one.",
       });
     },
-    create: async (table) => void (await publish(1, firstMetadata({ ...table, location: root }, randomUUID()))),
+    create: async (table) => void (await publish(1, firstMetadata({ ...table, location: root }, randomUUID()), {})),
     commit: ({ metadata, metadataLocation = "" }, update) =>
-      publish(versionOf(metadataLocation) + 1, nextMetadata(metadata, metadataLocation, update)),
+      publish(versionOf(metadataLocation) + 1, nextMetadata(metadata, metadataLocation, update), {
+        ...metadata.properties,
+        ...update.properties,
+      }),
     async tidy({ metadataLocation }) {
       const version = versionOf(metadataLocation);
       const hinted = (await storage.stat(hint)) && Number(String(await storage.read(hint)));

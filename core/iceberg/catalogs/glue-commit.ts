@@ -1,13 +1,15 @@
 import { randomUUID } from "node:crypto";
 import type { Glue, TableInput } from "@aws-sdk/client-glue";
 import { hasCode, LakeshiftError } from "../../base/errors.js";
-import { nameOf } from "../../base/location.js";
+import { isInside, nameOf } from "../../base/location.js";
 import { GlueError, type GlueSettings, openGlue } from "../../catalogs/glue.js";
 import type { Storage } from "../../storage/types.js";
 import type { IcebergSchema, IcebergType } from "../metadata.js";
+import { earlierVersions } from "../metadata.js";
 import { plainLocation } from "../paths.js";
+import { deletesOldVersions } from "../retention.js";
 import { firstMetadata, nextMetadata } from "../updates.js";
-import { encodeMetadata, type IcebergCommitter } from "./commit.js";
+import { cleanUp, encodeMetadata, type IcebergCommitter } from "./commit.js";
 import { loadIcebergTable } from "./load.js";
 
 const HIVE_NAMES: Record<string, string> = { long: "bigint", timestamptz: "timestamp" };
@@ -68,7 +70,8 @@ export function glueCommitter(settings: GlueSettings, table: string, storage: St
       const previous = entry?.Parameters?.metadata_location;
       if (!entry || !previous || plainLocation(previous) !== metadataLocation) return false;
       const version = (Number.parseInt(nameOf(metadataLocation), 10) || 0) + 1;
-      const written = await writeMetadata(root.location, version, nextMetadata(metadata, previous, update));
+      const next = nextMetadata(metadata, previous, update);
+      const written = await writeMetadata(root.location, version, next);
       const { Description, Owner, Retention, TableType, Parameters, StorageDescriptor, VersionId } = entry;
       const input: TableInput = {
         ...{ Name, Description, Owner, Retention, TableType },
@@ -76,7 +79,15 @@ export function glueCommitter(settings: GlueSettings, table: string, storage: St
         StorageDescriptor: { ...StorageDescriptor, ...(update.schema && { Columns: columnsOf(update.schema.schema) }) },
       };
       const change = { CatalogId, DatabaseName, TableInput: input, VersionId, SkipArchive: true };
-      return (await call(/ConcurrentModification/, (glue) => glue.updateTable(change), false)) !== undefined;
+      if (!(await call(/ConcurrentModification/, (glue) => glue.updateTable(change), false))) return false;
+      if (deletesOldVersions({ ...metadata.properties, ...update.properties })) {
+        const listed = new Set(earlierVersions(next));
+        const old = earlierVersions(metadata.document)
+          .filter((it) => !listed.has(it))
+          .map(plainLocation);
+        await cleanUp(storage.delete(old.filter((location) => isInside(`${root.location}/metadata`, location))));
+      }
+      return true;
     },
   };
 }

@@ -4,6 +4,7 @@ import { mapAhead } from "../../base/streams.js";
 import type { Storage } from "../../storage/types.js";
 import { liveFiles } from "../entries.js";
 import type { IcebergSnapshot } from "../metadata.js";
+import { earlierVersions } from "../metadata.js";
 import { contextOf, type IcebergTable, readManifestList } from "../snapshot.js";
 import { isMetadataFile } from "./folder.js";
 import { loadIcebergTable } from "./load.js";
@@ -20,8 +21,7 @@ export async function* icebergFilesInUse(storage: Storage, metadataFolder: strin
   for (const [index, { location }] of files.entries()) {
     if (superseded.has(nameOf(location))) continue;
     const table = await loadIcebergTable({ location }, storage);
-    const log = (table.metadata.document["metadata-log"] ?? []) as { "metadata-file": string }[];
-    for (const earlier of log) superseded.add(nameOf(earlier["metadata-file"]));
+    for (const earlier of earlierVersions(table.metadata.document)) superseded.add(nameOf(earlier));
     yield* filesOf(table, seen, index === 0);
   }
 }

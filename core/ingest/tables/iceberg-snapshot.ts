@@ -21,6 +21,7 @@ import {
 } from "../../iceberg/manifests-write.js";
 import type { IcebergSchema, PartitionSpec } from "../../iceberg/metadata.js";
 import { locator } from "../../iceberg/paths.js";
+import { flagOf, limitOf } from "../../iceberg/retention.js";
 import type { IcebergTable } from "../../iceberg/snapshot.js";
 import type { NewSnapshot } from "../../iceberg/updates.js";
 import { SOURCE_FILE } from "../settings/settings.js";
@@ -31,8 +32,6 @@ export const BATCH_PROPERTY = "lakeshift.ingest.batch";
 
 const READS_AT_ONCE = 8;
 const LONGEST_BOUND = 64;
-/** Every query opens every manifest, so small ones are merged once there are this many. */
-const MERGE_AT = 100;
 const SMALL_MANIFEST_BYTES = 256 * 1024;
 
 function currentSnapshot({ metadata }: IcebergTable) {
@@ -80,14 +79,30 @@ export async function filesHolding(table: IcebergTable, sources: readonly string
   return found.flat();
 }
 
+/** Every query opens every manifest, so small ones are merged once there are many. */
+function manifestsToMerge(
+  manifests: ListedManifest[],
+  spec: PartitionSpec,
+  properties: Record<string, string>,
+): ListedManifest[] {
+  if (!flagOf(properties, "commit.manifest-merge.enabled", true)) return [];
+  const most = Math.min(SMALL_MANIFEST_BYTES, limitOf(properties, "commit.manifest.target-size-bytes", 2 ** 23));
+  const small = manifests.filter(({ length, specId }) => length < most && specId === spec["spec-id"]);
+  return small.length >= limitOf(properties, "commit.manifest.min-count-to-merge", 100) ? small : [];
+}
+
 /** Writes the manifests and their list. Nothing changes until the catalog takes the snapshot. */
-export async function writeSnapshot(table: IcebergTable, schema: IcebergSchema, change: Change): Promise<NewSnapshot> {
+export async function writeSnapshot(
+  table: IcebergTable,
+  schema: IcebergSchema,
+  change: Change,
+  properties: Record<string, string>,
+): Promise<NewSnapshot> {
   const { metadata, storage, root } = table;
   const snapshotId = randomBytes(8).readBigUInt64BE() >> 1n;
   const sequenceNumber = Number(metadata.document["last-sequence-number"] ?? 0) + 1;
   const manifests = await currentManifests(table);
-  const small = manifests.filter((it) => it.length < SMALL_MANIFEST_BYTES && it.specId === metadata.spec["spec-id"]);
-  const merged = new Set(small.length >= MERGE_AT ? small : []);
+  const merged = new Set(manifestsToMerge(manifests, metadata.spec, properties));
 
   const kept: ListedManifest[] = [];
   const bySpec = new Map<number, ManifestEntry[]>();

@@ -1,6 +1,15 @@
+import { hasCode } from "../../base/errors.js";
 import type { Field } from "../../formats/schema.js";
 import type { IcebergCommitter } from "../../iceberg/catalogs/commit.js";
-import type { IcebergSchema, PartitionSpec } from "../../iceberg/metadata.js";
+import { cleanUp } from "../../iceberg/catalogs/commit.js";
+import type { IcebergSchema, IcebergSnapshot, PartitionSpec } from "../../iceberg/metadata.js";
+import {
+  DELETE_AFTER_COMMIT,
+  deleteExpiredManifests,
+  expiringSnapshots,
+  MAX_SNAPSHOT_AGE,
+  PREVIOUS_VERSIONS,
+} from "../../iceberg/retention.js";
 import type { IcebergTable } from "../../iceberg/snapshot.js";
 import type { Storage } from "../../storage/types.js";
 import { type Ingestion, invalidSetting, tableTitle } from "../settings/settings.js";
@@ -10,6 +19,9 @@ import { BATCH_PROPERTY, filesHolding, writeSnapshot } from "./iceberg-snapshot.
 import type { Layout, PartitionField, Table } from "./types.js";
 
 const RESERVED = /^(lakeshift\.|format-version$|uuid$|write\.(data|metadata)\.path$)/;
+const LOAD_TRIES = 4;
+/** For a table that only ingestion has written, unless it says otherwise. Iceberg's default keeps every metadata file. */
+const OWN_RETENTION = { [DELETE_AFTER_COMMIT]: "true", [PREVIOUS_VERSIONS]: "10" };
 
 /** `folder` is where a new table goes, unless the catalog is to choose. */
 export async function openIceberg(
@@ -22,7 +34,7 @@ export async function openIceberg(
   const properties = ingestion.properties ?? {};
   const reserved = Object.keys(properties).find((key) => RESERVED.test(key));
   if (reserved) throw invalidSetting(ingestion.name, `lakeshift cannot set the property ${reserved}`, "Take it out.");
-  const loaded = await committer.load();
+  const loaded = await loadNewest(committer);
   const metadata = loaded?.metadata;
   if (metadata && metadata.formatVersion !== 2) {
     throw unwritable(subject, `it has Iceberg format ${metadata.formatVersion}, and lakeshift writes format 2`);
@@ -48,6 +60,19 @@ export async function openIceberg(
     return { columns, partitioning, storesPartitionColumns: true };
   };
 
+  /** Undefined if a file is gone because this version has expired meanwhile. A commit on it will then fail. */
+  const unlessMoved = <T>(reading: Promise<T>) =>
+    reading.catch(async (error) => {
+      if (!hasCode(error, "FILE_NOT_FOUND")) throw error;
+      if ((await loadNewest(committer))?.metadata.currentSnapshotId === metadata?.currentSnapshotId) throw error;
+      return undefined;
+    });
+
+  const deleteExpired = async (expired: IcebergSnapshot[]) => {
+    const newest = await loadNewest(committer);
+    if (newest && newest.metadata.uuid === metadata?.uuid) await deleteExpiredManifests(newest, expired, isOwn);
+  };
+
   return {
     id: metadata?.uuid ?? "",
     root: loaded?.root.location ?? folder ?? "",
@@ -61,20 +86,48 @@ export async function openIceberg(
       const spec = specOf(layout(fields).partitioning, first.schema);
       return committer.create({ ...first, location: folder, spec, properties });
     },
-    filesHolding: async (sources) => (loaded ? filesHolding(loaded, sources) : []),
+    filesHolding: async (sources) => (loaded && (await unlessMoved(filesHolding(loaded, sources)))) || [],
     async commit(change) {
       if (!loaded) return false;
       const next = evolve(change.fields);
-      return committer.commit(loaded, {
-        snapshot: await writeSnapshot(loaded, next.schema, change),
+      const { snapshots, properties: stored } = loaded.metadata;
+      const defaults = snapshots.every(isOwn) ? Object.entries(OWN_RETENTION).filter(([key]) => !(key in stored)) : [];
+      const set = { ...Object.fromEntries(defaults), ...properties, [BATCH_PROPERTY]: String(change.batch) };
+      const all: Record<string, string> = { ...stored, ...set };
+      const snapshot = await unlessMoved(writeSnapshot(loaded, next.schema, change, all));
+      if (!snapshot) return false;
+      // Iceberg keeps history until someone asks otherwise, and other engines' users may count on that.
+      const expired = expiringSnapshots(loaded.metadata, all, Date.now()).filter(
+        (it) => isOwn(it) || MAX_SNAPSHOT_AGE in all,
+      );
+      const landed = await committer.commit(loaded, {
+        snapshot,
         schema: next.schema === metadata?.schema ? undefined : next,
-        properties: { ...properties, [BATCH_PROPERTY]: String(change.batch) },
+        properties: set,
+        expired: new Set(expired.map(({ snapshotId }) => snapshotId)),
       });
+      if (expired.length > 0) await cleanUp(deleteExpired(expired));
+      return landed;
     },
     async tidy() {
       if (loaded) await committer.tidy?.(loaded);
     },
   };
+}
+
+function isOwn({ summary }: IcebergSnapshot): boolean {
+  return BATCH_PROPERTY in summary;
+}
+
+/** Other writers may delete a metadata file between its being found and its being read. */
+async function loadNewest(committer: IcebergCommitter): Promise<IcebergTable | undefined> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await committer.load();
+    } catch (error) {
+      if (!hasCode(error, "FILE_NOT_FOUND") || attempt === LOAD_TRIES) throw error;
+    }
+  }
 }
 
 function partitioningOf({ metadata: { spec, schema } }: IcebergTable, subject: string): PartitionField[] {
