@@ -5,11 +5,16 @@ import { safeProblem } from "../../core/base/references.js";
 import type { Connections } from "../../core/catalogs/connections.js";
 import type { Envelope } from "../../providers/common/kind.js";
 import type { Review } from "../../providers/common/review.js";
+import { defineRisks } from "../../providers/common/review.js";
 import { kindOf } from "../../providers/kinds.js";
 import type { Report, ReportedResource } from "../report/report.js";
 import type { Observed, Observer } from "./observer.js";
 
 const LOOKS_AT_ONCE = 32;
+
+const risk = defineRisks({
+  OTHER_RESOURCE: ["deletion", ({ action, type }: { action: string; type: string }) => `${action} ${type}`],
+});
 
 export interface Run extends Pick<Report, "command" | "dryRun"> {
   /** Looks for drift in every resource, and not only in those that a preview finds changed. */
@@ -63,12 +68,12 @@ function olderCopy(subject: string): LakeshiftError {
 
 function reportOther({ op, type, urn }: StepEventMetadata): ReportedResource {
   const destroys = /delete|replace/.test(op);
-  const summary = `${op.includes("replace") ? "replace" : op} ${type}`;
+  const action = op.includes("replace") ? "replace" : op;
   return {
     ...blankReview("other resource", urn),
     title: urn.split("::").slice(3).join("::"),
-    summary,
-    risks: destroys ? [{ kind: "deletion", message: summary }] : [],
+    summary: `${action} ${type}`,
+    risks: destroys ? [risk("OTHER_RESOURCE", { action, type })] : [],
     change: changeOf(op),
     drift: [],
   };

@@ -71,6 +71,8 @@ export interface RegistrationChange {
   kind: "name" | "manager" | "columns" | "comment" | "property" | "grant" | "revoke" | "owner" | "recreate" | "restore";
   /** Such as "grant SELECT to analysts". */
   description: string;
+  /** @internal What the description names, for logic to read. */
+  fields?: { from?: string; dropped?: string; principal?: string; privilege?: string; tags?: true };
 }
 
 /** Something that was changed in the catalog behind lakeshift's back. */

@@ -6,7 +6,7 @@ import { splitTableName } from "../catalogs/names.js";
 import type { CatalogSetting } from "../catalogs/schema.js";
 import type { Catalog } from "../catalogs/types.js";
 import { tableStatus } from "../delta/status.js";
-import { listManagedEntries, type ManagedEntry } from "../registry/register.js";
+import { listManagedEntries, type ManagedEntry } from "../registry/own-entry.js";
 import type { SkippedTable } from "../sources/types.js";
 import { isFullName, type ResolvedTable, resolveTable } from "./declared-table.js";
 import type { Entry } from "./manifest/load.js";

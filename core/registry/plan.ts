@@ -103,8 +103,10 @@ export async function planSteps(catalog: Catalog, wanted: WantedEntry, storage: 
   const owner = wanted.owner ?? (abilities.owner ? (backup?.owner ?? entry?.owner) : undefined);
 
   const changes: RegistrationChange[] = [];
-  const change = (kind: RegistrationChange["kind"], description: string) => changes.push({ kind, description });
-  if (previous) change("name", named ? `drop the old entry ${previous.name}` : `rename from ${previous.name}`);
+  const change = (kind: RegistrationChange["kind"], description: string, fields?: RegistrationChange["fields"]) =>
+    changes.push({ kind, description, ...(fields && { fields }) });
+  if (oldEntry) change("name", `drop the old entry ${oldEntry.name}`, { dropped: oldEntry.name });
+  else if (previous) change("name", `rename from ${previous.name}`, { from: previous.name });
   if (backup) change("restore", `restore what ${backup.name} held before an interrupted run dropped it`);
   const redefinitions = entry ? differences(entry, table, abilities.comment) : [];
   changes.push(...redefinitions);
@@ -113,8 +115,12 @@ export async function planSteps(catalog: Catalog, wanted: WantedEntry, storage: 
     change("recreate", "drop the entry and create it again with its grants, as this catalog cannot change it in place");
   }
   for (const [who, privilege] of flatten(without(grants, held))) change("grant", `grant ${privilege} to ${who}`);
-  for (const [who, privilege] of flatten(without(held, grants))) change("revoke", `revoke ${privilege} from ${who}`);
-  if (owner !== undefined && owner.toLowerCase() !== entry?.owner?.toLowerCase()) change("owner", `owner ${owner}`);
+  for (const [principal, privilege] of flatten(without(held, grants))) {
+    change("revoke", `revoke ${privilege} from ${principal}`, { principal, privilege });
+  }
+  if (owner !== undefined && owner.toLowerCase() !== entry?.owner?.toLowerCase()) {
+    change("owner", `owner ${owner}`, { principal: owner });
+  }
 
   const drift: RegistrationDrift[] = [];
   if (!before && wanted.previousName !== undefined) {
@@ -176,7 +182,8 @@ function differences(entry: CatalogEntry, table: TableDefinition, withComment: b
   }
   const [from, to] = [managerOf(entry), managerOf(table)].map((it) => it && `${it.resource} of ${it.stack}`);
   if (from !== to) changes.push({ kind: "manager", description: `adopt the entry${from ? ` from ${from}` : ""}` });
-  else if (keys.some(isTag)) changes.push({ kind: "property", description: "update lakeshift's tags" });
+  else if (keys.some(isTag))
+    changes.push({ kind: "property", description: "update lakeshift's tags", fields: { tags: true } });
   return changes;
 }
 

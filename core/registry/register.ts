@@ -1,28 +1,16 @@
 import { hasCode, LakeshiftError, problemOf } from "../base/errors.js";
-import { flatten, isEmpty, without } from "../catalogs/grants.js";
+import { isEmpty, without } from "../catalogs/grants.js";
 import { LocationTakenError, normalizeTableName } from "../catalogs/names.js";
-import type { Catalog, CatalogEntry, Grants, RegistrationDrift, RegistrationPlan } from "../catalogs/types.js";
-import type { Manager } from "../delta/state.js";
+import type { Catalog, CatalogEntry, RegistrationPlan } from "../catalogs/types.js";
 import type { Storage } from "../storage/types.js";
 import { deleteEntryBackup, saveEntryBackup } from "./entry-backup.js";
+import { isUnfinished, managedEntry, type RegisteredEntry } from "./own-entry.js";
 import { conflictWith, planSteps, type RegistrationSteps, refuseToLosePolicies, type WantedEntry } from "./plan.js";
 import { decodeTags, managerOf, withoutLogSettings } from "./tags.js";
 
 export type { WantedEntry };
 
 const TRIES = 6;
-
-/** An entry as its managing resource remembers it. */
-export type RegisteredEntry = Pick<WantedEntry, "name" | "location" | "manager">;
-
-export interface ManagedEntry {
-  name: string;
-  location: string;
-  manager: Manager;
-  source?: string;
-  /** Those that lakeshift made. */
-  grants: Grants;
-}
 
 /** Reads only. It throws on a conflict, and on a missing permission or setting that the catalog can foresee. */
 export async function planRegistration(
@@ -78,72 +66,19 @@ async function registerWithRetries(catalog: Catalog, wanted: WantedEntry, storag
 
 /** Drops the entry and says whether it did. One that has moved or has another manager is left alone. */
 export async function unregister(catalog: Catalog, registered: RegisteredEntry): Promise<boolean> {
-  const entry = await ownEntry(catalog, registered);
+  const entry = await managedEntry(catalog, registered);
   if (entry) await catalog.dropTable(entry);
   return entry !== undefined;
 }
 
-/** What others did to an entry since it was registered. Unlike a plan, it reports a conflict instead of throwing. */
-export async function findEntryDrift(catalog: Catalog, registered: RegisteredEntry): Promise<RegistrationDrift[]> {
-  const name = normalizeTableName(registered.name);
-  const entry = await catalog.getTable(name);
-  if (!entry) return [{ kind: "dropped", description: `${name} was dropped or renamed` }];
-  if (entry.location !== registered.location) {
-    return [{ kind: "moved", description: `${name} now points at ${entry.location || "no location"}` }];
-  }
-  const { manager, grants } = decodeTags(entry);
-  if (!sameManager(manager, registered.manager)) {
-    const current = manager ? `${manager.resource} of ${manager.stack}` : "no stack";
-    return [{ kind: "taken", description: `${name} is now managed by ${current}` }];
-  }
-  const lost = isEmpty(grants) ? [] : flatten(without(grants, await catalog.getGrants(name)));
-  return lost.map(([who, privilege]) => ({ kind: "grants", description: `${privilege} was revoked from ${who}` }));
-}
-
-/** Whether the entry is there, at its location and under its manager. */
-export async function isRegistered(catalog: Catalog, registered: RegisteredEntry): Promise<boolean> {
-  return (await ownEntry(catalog, registered)) !== undefined;
-}
-
-/** Whether the entry's tags name grants while it has none at all. That is how a run leaves it whose grants failed. */
-export async function isUnfinished(catalog: Catalog, registered: RegisteredEntry): Promise<boolean> {
-  const entry = await ownEntry(catalog, registered);
-  return entry !== undefined && !isEmpty(decodeTags(entry).grants) && isEmpty(await catalog.getGrants(entry.name));
-}
-
 /** Takes the grants that were never made out of an unfinished entry's tags. */
 export async function finishWithoutGrants(catalog: Catalog, registered: RegisteredEntry, storage: Storage) {
-  const entry = (await isUnfinished(catalog, registered)) && (await ownEntry(catalog, registered));
+  const entry = (await isUnfinished(catalog, registered)) && (await managedEntry(catalog, registered));
   if (!entry) return;
   const { source, properties: ours } = decodeTags(entry);
   const properties = Object.fromEntries(Object.entries(entry.properties).filter(([key]) => ours.includes(key)));
   const { schema, partitionBy } = entry;
   await register(catalog, { ...registered, schema, partitionBy, source, properties }, storage);
-}
-
-async function ownEntry(catalog: Catalog, registered: RegisteredEntry): Promise<CatalogEntry | undefined> {
-  const entry = await catalog.getTable(normalizeTableName(registered.name));
-  return entry && !conflictWith(entry, registered) && sameManager(managerOf(entry), registered.manager)
-    ? entry
-    : undefined;
-}
-
-/** The stack's entries in the given scopes, each `catalog` or `catalog.schema`. */
-export async function listManagedEntries(
-  catalog: Catalog,
-  stack: string,
-  scopes: readonly string[],
-): Promise<ManagedEntry[]> {
-  const found = new Map<string, ManagedEntry>();
-  for (const scope of new Set(scopes.map((it) => it.toLowerCase()))) {
-    for (const entry of await catalog.listTables(scope)) {
-      const manager = managerOf(entry);
-      if (manager?.stack !== stack) continue;
-      const { source, grants } = decodeTags(entry);
-      found.set(entry.name, { name: entry.name, location: entry.location, manager, source, grants });
-    }
-  }
-  return [...found.values()];
 }
 
 function mayCreate({ plan, entry, table }: RegistrationSteps): boolean {
@@ -211,8 +146,4 @@ async function ourEntryAmong(
     if (entry && managerOf(entry) && !conflictWith(entry, wanted)) return entry;
   }
   return undefined;
-}
-
-function sameManager(a: Manager | undefined, b: Manager | undefined): boolean {
-  return a?.stack === b?.stack && a?.resource === b?.resource;
 }

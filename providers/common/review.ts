@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { digestOf } from "../../core/base/digest.js";
 import type { Totals } from "../../core/base/tally.js";
 import type { Warning } from "../../core/base/warnings.js";
 
@@ -17,10 +17,27 @@ export const RISKS = {
   manual: "Manual interventions",
 };
 
-/** Something that needs a human. `up --plan` compares the message, so it holds nothing that new data files change. */
+/** Something that needs a human. */
 export interface Risk {
+  /** The heading under which it is shown. */
   kind: keyof typeof RISKS;
+  /** `up --plan` compares this and the fields with those in a stored plan, so neither may change its name or meaning. */
+  code: string;
+  /** They hold nothing that new data files change. */
+  fields: object;
+  /** For people only. */
   message: string;
+}
+
+type Wordings = Record<string, [kind: Risk["kind"], sentence: (fields: never) => string]>;
+type FieldsOf<Sentence> = Sentence extends (fields: infer Fields) => string ? Fields & object : never;
+
+/** Gives the maker of a kind's risks. Its `remark` is a sentence from elsewhere, which is shown and never compared. */
+export function defineRisks<W extends Wordings>(wordings: W) {
+  return <Code extends keyof W & string>(code: Code, fields: FieldsOf<W[Code][1]>, remark?: string): Risk => {
+    const [kind, sentence] = wordings[code] as W[Code];
+    return { kind, code, fields, message: [sentence(fields as never), remark].filter(Boolean).join(" ") };
+  };
 }
 
 /** What a run does to one resource, in the terms of the report. It is plain data. */
@@ -43,16 +60,6 @@ export interface Review {
   fingerprint: string;
   /** The kind's whole plan or result, for the JSON report. */
   detail?: unknown;
-}
-
-/** Equal for equal data. Pulumi sorts keys and drops empty values, so neither counts. */
-export function digestOf(value: unknown): string {
-  const canonical = JSON.stringify([value], (_, part: unknown) => {
-    if (typeof part !== "object" || part === null || Array.isArray(part)) return part;
-    const entries = Object.entries(part).filter(([, child]) => child !== null);
-    return Object.fromEntries(entries.sort(([a], [b]) => (a < b ? -1 : 1)));
-  });
-  return createHash("sha256").update(canonical).digest("hex").slice(0, 16);
 }
 
 /** The keys whose values differ. */

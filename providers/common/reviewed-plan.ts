@@ -1,7 +1,9 @@
 import { readFileSync } from "node:fs";
+import { digestOf } from "../../core/base/digest.js";
 import { LakeshiftError, messageOf } from "../../core/base/errors.js";
 import { decodeText } from "../../core/base/text.js";
-import type { Review } from "./review.js";
+import type { Review, Risk } from "./review.js";
+import { isUncodedFormOf } from "./uncoded-risks.js";
 
 /** The version of the JSON report, which users keep between a preview and `up --plan`. */
 export const REPORT_VERSION = 1;
@@ -52,9 +54,15 @@ export function keyOf({ kind, name }: Pick<Review, "kind" | "name">): string {
 
 function departure(review: Review, reviewed: Review | undefined): string | undefined {
   if (!reviewed) return "the plan does not hold this resource";
-  const shown = new Set(reviewed.risks.map(({ message }) => message));
-  const unseen = review.risks.filter(({ message }) => !shown.has(message)).map(({ message }) => message);
+  const unseen = review.risks
+    .filter((risk) => !reviewed.risks.some((shown) => shows(shown, risk)))
+    .map((it) => it.message);
   if (unseen.length > 0) return `the plan did not show this: ${unseen.join("; ")}`;
   if (review.fingerprint === reviewed.fingerprint) return undefined;
   return "its settings, its columns or its phase are not those that were reviewed";
+}
+
+function shows(shown: Partial<Risk> | null, risk: Risk): boolean {
+  if (shown?.code === undefined) return isUncodedFormOf(String(shown?.message), risk);
+  return shown.code === risk.code && digestOf(shown.fields) === digestOf(risk.fields);
 }

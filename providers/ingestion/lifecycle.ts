@@ -1,3 +1,4 @@
+import { digestOf } from "../../core/base/digest.js";
 import { LakeshiftError } from "../../core/base/errors.js";
 import { counted, formatBytes } from "../../core/base/units.js";
 import type { Connections } from "../../core/catalogs/connections.js";
@@ -7,9 +8,15 @@ import { type Ingestion, tableTitle } from "../../core/ingest/settings/settings.
 import { tableOpener } from "../../core/ingest/tables/open.js";
 import { progressRecorder } from "../common/journal.js";
 import type { Context, Envelope, Inputs, Kind } from "../common/kind.js";
-import { changedKeys, digestOf, type Review, type Risk, settingsStep } from "../common/review.js";
+import { changedKeys, defineRisks, type Review, type Risk, settingsStep } from "../common/review.js";
 
 export const INGESTION_FORMAT = { kind: "ingestion", formatVersion: 1 };
+
+const risk = defineRisks({
+  ROWS_OVERWRITTEN: ["removed", () => "replaces every row of the table"],
+  ROWS_REPLACED: ["removed", () => "replaces the rows of files that changed after they were loaded"],
+  INGESTION_ENDED: ["deletion", () => "no more files are loaded; the table and the record of its files stay"],
+});
 
 export interface IngestionInputs extends Inputs {
   ingestion: Ingestion;
@@ -38,7 +45,7 @@ export const kind: Kind<IngestionInputs, IngestionOutputs, IngestionPlan> = {
   apply,
   remove: async ({ kind, manager, ingestion }) => ({
     ...{ kind, name: manager.resource, title: tableTitle(ingestion), summary: "forget", routine: false, warnings: [] },
-    risks: [{ kind: "deletion", message: "no more files are loaded; the table and the record of its files stay" }],
+    risks: [risk("INGESTION_ENDED", {})],
     fingerprint: digestOf(ingestion),
   }),
   read,
@@ -64,10 +71,9 @@ function review(news: IngestionInputs, olds: IngestionOutputs | undefined, plan:
   const risks: Risk[] = [];
   // Once an overwrite has been reviewed for this table, replacing its rows is what it is for.
   const isNewOverwrite = ingestion.mode === "overwrite" && (!olds || settings.length > 0);
-  if (step && plan.location && isNewOverwrite)
-    risks.push({ kind: "removed", message: "replaces every row of the table" });
+  if (step && plan.location && isNewOverwrite) risks.push(risk("ROWS_OVERWRITTEN", {}));
   if (step && plan.replaced > 0 && ingestion.mode !== "overwrite") {
-    risks.push({ kind: "removed", message: "replaces the rows of files that changed after they were loaded" });
+    risks.push(risk("ROWS_REPLACED", {}));
   }
   const listing = `lakeshift ingest ${ingestion.name} --files`;
   const warnings = [

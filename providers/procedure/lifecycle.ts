@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import pLimit from "p-limit";
+import { digestOf } from "../../core/base/digest.js";
 import { hasCode, LakeshiftError } from "../../core/base/errors.js";
 import { normalizeLocation } from "../../core/base/location.js";
 import { counted } from "../../core/base/units.js";
@@ -9,7 +10,7 @@ import type { ProcedureReport } from "../../core/procedures/report/describe.js";
 import type { ProcedureEntry } from "../../core/procedures/schema.js";
 import { type KnownTable, supportFiles, translateFiles, writeFiles } from "../../core/procedures/translate.js";
 import type { Context, Envelope, Inputs, Kind } from "../common/kind.js";
-import { changedKeys, digestOf, firstFew, type Review, type Risk, settingsStep } from "../common/review.js";
+import { changedKeys, defineRisks, firstFew, type Review, settingsStep } from "../common/review.js";
 
 export const PROCEDURE_FORMAT = { kind: "procedure", formatVersion: 1 };
 
@@ -43,9 +44,26 @@ interface Plan {
 }
 
 const digest = (content: string | Buffer) => createHash("sha256").update(content).digest("hex").slice(0, 16);
+
+const risk = defineRisks({
+  MANUAL_WORK: [
+    "manual",
+    (at: { routine: string; file: string; line: number; construct: string }) =>
+      `${at.routine}, ${at.file}:${at.line}: ${at.construct}.`,
+  ],
+  EDITS_OVERWRITTEN: [
+    "removed",
+    ({ files }: { files: string[] }) => `overwrites ${firstFew(files)}, which someone else wrote or edited`,
+  ],
+  MODULES_LEFT: [
+    "deletion",
+    ({ folder }: { folder: string }) => `the modules stay in ${folder}, and are no longer updated`,
+  ],
+});
+
 const manualOf = (procedures: ProcedureReport[]) =>
-  procedures.flatMap(({ name, manual }) =>
-    manual.map((it) => `${name}, ${it.file}:${it.line}: ${it.construct}. ${it.advice}`),
+  procedures.flatMap(({ name: routine, manual }) =>
+    manual.map(({ file, line, construct, advice }) => risk("MANUAL_WORK", { routine, file, line, construct }, advice)),
   );
 
 function targetOf({ to, catalog }: Declared, connections: Connections) {
@@ -93,7 +111,7 @@ export async function planProcedure(procedure: Declared, tables: ProcedureInputs
     next: first.next,
     files: others.map((it) => ({ location: it.subject, reason: it.reason })),
   };
-  return { plan, files, modules, manual: manualOf(procedures), problem };
+  return { plan, files, modules, manual: manualOf(procedures).map(({ message }) => message), problem };
 }
 
 /** What the plan writes, in words. */
@@ -130,18 +148,16 @@ function review(news: ProcedureInputs, olds: ProcedureOutputs | undefined, plan:
     found && path in plan.wanted && found !== olds?.written[path] ? path : [],
   );
   const manual = manualOf(plan.procedures);
-  const risks: Risk[] = [
-    ...(steps.length > 0 ? manual : []).map((message): Risk => ({ kind: "manual", message })),
-    ...(edited.length > 0
-      ? [{ kind: "removed" as const, message: `overwrites ${firstFew(edited)}, which someone else wrote or edited` }]
-      : []),
+  const risks = [
+    ...(steps.length > 0 ? manual : []),
+    ...(edited.length > 0 ? [risk("EDITS_OVERWRITTEN", { files: edited })] : []),
   ];
   const warnings = [
     ...plan.warnings.map((message) => ({ code: "TEXT_ENCODING", message })),
     ...plan.procedures.flatMap(({ name, warnings }) =>
       warnings.map((it) => ({ code: "WRITES_MIRRORING_TABLE", message: `${name}: ${it}` })),
     ),
-    ...(steps.length > 0 ? [] : manual).map((message) => ({ code: "MANUAL_INTERVENTION", message })),
+    ...(steps.length > 0 ? [] : manual).map(({ message }) => ({ code: "MANUAL_INTERVENTION", message })),
   ];
   return {
     ...identity,
@@ -193,7 +209,7 @@ export const kind: Kind<ProcedureInputs, ProcedureOutputs, Plan> = {
   // Jobs may still import the modules, and a renamed resource has just written the same files.
   remove: async ({ kind, manager, procedure }) => ({
     ...{ kind, name: manager.resource, title: procedure.from, summary: "forget", routine: false, warnings: [] },
-    risks: [{ kind: "deletion", message: `the modules stay in ${procedure.to}, and are no longer updated` }],
+    risks: [risk("MODULES_LEFT", { folder: procedure.to })],
     fingerprint: digestOf(procedure),
   }),
   async read(olds, connections) {

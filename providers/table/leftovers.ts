@@ -1,6 +1,7 @@
 import type { Connections } from "../../core/catalogs/connections.js";
 import { tableStatus } from "../../core/delta/status.js";
-import { finishWithoutGrants, isRegistered, isUnfinished } from "../../core/registry/register.js";
+import { isRegistered, isUnfinished } from "../../core/registry/own-entry.js";
+import { finishWithoutGrants } from "../../core/registry/register.js";
 import type { TablePlan } from "../../core/sync/plan.js";
 import type { Candidate } from "../common/kind.js";
 import { changedKeys, type Review } from "../common/review.js";

@@ -5,7 +5,7 @@ import { type TableStatus, tableStatus } from "../../core/delta/status.js";
 import type { DeclaredTable } from "../../core/project/declared-table.js";
 import { neighboursIn } from "../../core/project/neighbours.js";
 import { discoverSources, listingOf } from "../../core/project/sources.js";
-import { findEntryDrift } from "../../core/registry/register.js";
+import { findEntryDrift } from "../../core/registry/own-entry.js";
 import type { SourceTable } from "../../core/sources/types.js";
 import type { Remembered } from "../../core/sync/baseline.js";
 import { convertTable } from "../../core/sync/convert-table.js";

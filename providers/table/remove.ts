@@ -1,10 +1,11 @@
+import { digestOf } from "../../core/base/digest.js";
 import { counted } from "../../core/base/units.js";
 import type { Warning } from "../../core/base/warnings.js";
 import type { Connections } from "../../core/catalogs/connections.js";
 import { neighboursIn } from "../../core/project/neighbours.js";
 import { type DestroyResult, destroyTable } from "../../core/sync/destroy.js";
-import { digestOf, firstFew, type Review, type Risk } from "../common/review.js";
-import { describeSample, sizeOf } from "./review.js";
+import { firstFew, type Review, type Risk } from "../common/review.js";
+import { filesOf, risk, sizeOf } from "./risks.js";
 import type { TableOutputs } from "./state.js";
 
 export async function removeTable(olds: TableOutputs, connections: Connections, dryRun: boolean): Promise<Review> {
@@ -24,8 +25,8 @@ export async function removeTable(olds: TableOutputs, connections: Connections, 
     bytes: result.vacuum?.deleted.reduce((sum, { size }) => sum + size, 0) ?? 0,
     sample,
   };
-  const risks: Risk[] = [{ kind: "deletion", message: fateOf(result) }];
-  if (deleted.files > 0) risks.push({ kind: "vacuum", message: `deletes ${describeSample(deleted, location)}` });
+  const risks = [fateOf(result)];
+  if (deleted.files > 0) risks.push(risk("VACUUMED", filesOf(deleted, location)));
   const steps = [
     deleted.files > 0 && `vacuum ${sizeOf(deleted)}`,
     result.unregistered && "unregister",
@@ -44,10 +45,10 @@ export async function removeTable(olds: TableOutputs, connections: Connections, 
   };
 }
 
-function fateOf({ unregistered, logDeleted, leftAlone }: DestroyResult): string {
-  if (logDeleted) return "loses its catalog entry and its Delta log; the data files stay";
-  if (unregistered) return "is unregistered, so queries on this name fail; the log and the live data stay";
-  return `is forgotten, and left as it is${leftAlone ? `: ${leftAlone}` : ""}`;
+function fateOf({ unregistered, logDeleted, leftAlone }: DestroyResult): Risk {
+  if (logDeleted) return risk("ROLLED_BACK", {});
+  if (unregistered) return risk("UNREGISTERED", {});
+  return leftAlone ? risk("LEFT_TO_ANOTHER", {}, leftAlone) : risk("FORGOTTEN", {});
 }
 
 function heldBack({ vacuum }: DestroyResult): Warning[] {

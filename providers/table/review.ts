@@ -1,9 +1,8 @@
-import { isInside } from "../../core/base/location.js";
-import type { FileSample, Totals } from "../../core/base/tally.js";
-import { counted, formatBytes } from "../../core/base/units.js";
-import type { SchemaChange } from "../../core/delta/schema/evolve.js";
+import { digestOf } from "../../core/base/digest.js";
+import { counted } from "../../core/base/units.js";
 import type { TablePlan } from "../../core/sync/plan.js";
-import { digestOf, firstFew, type Review, type Risk, settingsStep } from "../common/review.js";
+import { type Review, type Risk, settingsStep } from "../common/review.js";
+import { filesOf, risk, sizeOf } from "./risks.js";
 import { changedSettings, outsideDigest, type TableInputs, type TableOutputs } from "./state.js";
 
 const RISKY_CATALOG_CHANGES = new Set(["name", "recreate", "revoke", "owner"]);
@@ -51,68 +50,46 @@ export function stepsOf({ action, added, removed, replaced, schemaChanges, regis
   }[action];
   // The entry's columns and tags only follow other changes, so they are named when there is no other.
   const entryChanges = registration?.changes ?? [];
-  const telling = entryChanges.filter(
-    ({ kind, description }) => kind !== "columns" && !description.endsWith("lakeshift's tags"),
-  );
+  const telling = entryChanges.filter(({ kind, fields }) => kind !== "columns" && !fields?.tags);
   const described = (log.length + telling.length > 0 ? telling : entryChanges).map(({ description }) => description);
   return [...log, ...(registration?.action === "create" ? ["register"] : []), ...described];
-}
-
-export function sizeOf({ files, bytes }: Totals): string {
-  return `${counted(files, "file")} (${formatBytes(bytes)})`;
-}
-
-export function describeSample(files: FileSample, root: string): string {
-  const names = files.sample.map((location) => (isInside(root, location) ? location.slice(root.length + 1) : location));
-  return `${sizeOf(files)}: ${firstFew(names, files.files)}`;
 }
 
 function logRisks(plan: TablePlan, olds: TableOutputs | undefined): Risk[] {
   const { action, phase, location, removed, replaced, untracked, protocol, outsideRoot } = plan;
   const risks: Risk[] = [];
-  const add = (kind: Risk["kind"], message: string) => risks.push({ kind, message });
   if (phase === "cutover" && (action === "cutover" || action === "convert")) {
-    add("cutover", "Delta writers take over, and new source files no longer come in");
-    if (untracked?.files)
-      add("cutover", `any later VACUUM deletes the unlogged ${describeSample(untracked, location)}`);
+    risks.push(risk("CUTOVER", {}));
+    if (untracked?.files) risks.push(risk("FILES_UNLOGGED", filesOf(untracked, location)));
   }
-  for (const { code, message } of plan.warnings) if (code === "SOURCE_FILES_ABANDONED") add("cutover", message);
-  if (phase === "diverged") add("diverged", "another writer has changed it through Delta, so it is no longer synced");
-  if (removed.files > 0) add("removed", `removes ${describeSample(removed, location)}`);
-  if (replaced.files > 0) add("removed", `replaces the overwritten ${describeSample(replaced, location)}`);
-  const columns = plan.schemaChanges.filter(({ kind }) => kind !== "commented").map(describeChange);
-  if (columns.length > 0) add("schema", firstFew(columns, columns.length, 20));
-  if (protocol.added.length > 0) {
-    add("protocol", `gains ${protocol.added.join(", ")}, which shuts out older readers for good`);
-  }
-  if (olds && plan.version === undefined)
-    add("rebuild", `${location} has no log, so a new history starts at version 0`);
+  const abandoned = plan.warnings.find(({ code }) => code === "SOURCE_FILES_ABANDONED")?.fields;
+  if (abandoned)
+    risks.push(risk("FILES_ABANDONED", { files: Number(abandoned.files), first: String(abandoned.first) }));
+  if (phase === "diverged") risks.push(risk("DIVERGED", {}));
+  if (removed.files > 0) risks.push(risk("FILES_REMOVED", filesOf(removed, location)));
+  if (replaced.files > 0) risks.push(risk("FILES_REPLACED", filesOf(replaced, location)));
+  const changes = plan.schemaChanges.filter(({ kind }) => kind !== "commented");
+  if (changes.length > 0) risks.push(risk("SCHEMA_CHANGED", { changes }));
+  if (protocol.added.length > 0) risks.push(risk("FEATURES_GAINED", { features: protocol.added }));
+  if (olds && plan.version === undefined) risks.push(risk("LOG_REBUILT", { location }));
   if (outsideRoot.length > 0 && outsideDigest(outsideRoot) !== olds?.status.outsideRoot) {
-    add("outside", `has files in ${firstFew(outsideRoot)}`);
+    risks.push(risk("OUTSIDE_ROOT", { folders: outsideRoot.length, first: outsideRoot.slice(0, 3) }));
   }
   return risks;
 }
 
-function describeChange({ kind, column, from, to }: SchemaChange): string {
-  const types = [from, to].filter(Boolean).join(" to ");
-  return `${kind} ${column}${types && ` (${types})`}`;
-}
-
-function catalogRisks(news: TableInputs, olds: TableOutputs | undefined, plan: TablePlan): Risk[] {
-  const messages: string[] = [];
-  if (olds && digestOf(olds.table.catalog) !== digestOf(news.table.catalog)) {
-    messages.push("its catalog settings change, and if they lead to another catalog the old entry stays there");
-  }
-  if (olds && olds.table.location !== news.table.location)
-    messages.push(`moves from ${olds.table.location} to ${news.table.location}`);
+function catalogRisks({ table }: TableInputs, olds: TableOutputs | undefined, plan: TablePlan): Risk[] {
+  const before = olds?.table ?? table;
+  const risks: Risk[] = [];
+  if (digestOf(before.catalog) !== digestOf(table.catalog)) risks.push(risk("CATALOG_CHANGED", {}));
+  if (before.location !== table.location) risks.push(risk("MOVED", { from: before.location, to: table.location }));
   // A preview may not find the entry under its old name, so only the rename itself is sure to show in both runs.
-  if (olds && olds.table.to !== news.table.to)
-    messages.push(`is renamed from ${olds.table.to}, and queries on that name fail`);
+  if (before.to !== table.to) risks.push(risk("RENAMED", { from: before.to }));
   else {
-    const risky = plan.registration?.changes.filter(({ kind }) => RISKY_CATALOG_CHANGES.has(kind)) ?? [];
-    messages.push(...risky.map(({ description }) => description));
+    for (const { kind, fields, description } of plan.registration?.changes ?? []) {
+      if (RISKY_CATALOG_CHANGES.has(kind)) risks.push(risk("ENTRY_CHANGED", { change: kind, ...fields }, description));
+    }
   }
-  if (news.table.settings.takeOver && !olds?.table.settings.takeOver)
-    messages.push("is taken over from any stack that has it");
-  return messages.map((message) => ({ kind: "catalog", message }));
+  if (table.settings.takeOver && !olds?.table.settings.takeOver) risks.push(risk("TAKEN_OVER", {}));
+  return risks;
 }

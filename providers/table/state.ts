@@ -1,7 +1,8 @@
+import { digestOf } from "../../core/base/digest.js";
 import type { Phase } from "../../core/delta/table-log.js";
 import type { DeclaredTable } from "../../core/project/declared-table.js";
 import type { Envelope, Inputs } from "../common/kind.js";
-import { changedKeys, digestOf } from "../common/review.js";
+import { changedKeys } from "../common/review.js";
 
 export const TABLE_FORMAT = { kind: "table", formatVersion: 1 };
 

@@ -1,14 +1,8 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { openCatalog } from "../../core/catalogs/open.js";
 import type { Catalog, UnitySpec } from "../../core/catalogs/types.js";
-import {
-  findEntryDrift,
-  listManagedEntries,
-  planRegistration,
-  register,
-  unregister,
-  type WantedEntry,
-} from "../../core/registry/register.js";
+import { findEntryDrift, listManagedEntries } from "../../core/registry/own-entry.js";
+import { planRegistration, register, unregister, type WantedEntry } from "../../core/registry/register.js";
 import { diskAsS3 } from "../support/disk-as-s3.js";
 import { type FaultProxy, isWrite, startFaultProxy } from "../support/fault-proxy.js";
 import { scratch } from "../support/paths.js";

@@ -97,6 +97,8 @@ test("Glue tables go from a preview through mirroring and cutover to destroy", a
   const dry = await project.run("destroy", "--dry-run");
   expect(dry.of("main.sales.returns").risks).toContainEqual({
     kind: "vacuum",
+    code: "VACUUMED",
+    fields: expect.objectContaining({ files: 4 }),
     message: expect.stringContaining("4 files"),
   });
   expect(await python("keys()")).toEqual(compacted);
