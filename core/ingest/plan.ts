@@ -5,6 +5,7 @@ import { findSourceFiles, type KnownFile, nextStatus, sourceStorage } from "./so
 import { findFiles } from "./state/files.js";
 import { findIngestion, sameSettings } from "./state/ingestions.js";
 import { stateOf, withExistingState } from "./state/open.js";
+import { LastBatchFinder } from "./tables/last-batch.js";
 import { batchesSince, countLoaded } from "./tables/ledger.js";
 import { tableOpener } from "./tables/open.js";
 
@@ -33,13 +34,14 @@ export async function planIngestion(
 ): Promise<IngestionPlan> {
   checkSettings(ingestion);
   const address = stateOf(ingestion, connections, state);
-  const table = await (await tableOpener(ingestion, connections))();
+  const opened = await (await tableOpener(ingestion, connections))();
   // It throws if the declared columns contradict the table's.
-  new WorkingSchema(ingestion, table, table.fields);
+  new WorkingSchema(ingestion, opened, opened.fields);
 
   return withExistingState(address, async (database) => {
     const row = database && (await findIngestion(database.query, "name", ingestion.name));
     const isCurrent = sameSettings(row?.settings, ingestion);
+    const table = await new LastBatchFinder().complete(opened, row);
     const { batches, fromStart } = await batchesSince(table, isCurrent ? row : undefined);
     const logged = new Map(batches.flatMap(({ files }) => files.map(({ path, etag }) => [path, etag] as const)));
     const plan: IngestionPlan = {

@@ -6,6 +6,7 @@ import type { OnProgress } from "../base/progress.js";
 import { counted } from "../base/units.js";
 import type { Connections } from "../catalogs/connections.js";
 import { EngineError, openEngine } from "../engines/duckdb.js";
+import { cleanUp } from "../storage/errors.js";
 import { prepareBatch } from "./batch.js";
 import { Commit, type CommitContext } from "./commit.js";
 import { MovedFiles } from "./moved.js";
@@ -17,7 +18,7 @@ import type { Database } from "./state/database.js";
 import { findFiles } from "./state/files.js";
 import type { IngestionRow } from "./state/ingestions.js";
 import { releaseAbandoned } from "./state/runs.js";
-import { countLoaded } from "./tables/ledger.js";
+import { countLoaded, deleteOverwrittenBatches } from "./tables/ledger.js";
 import { tableOpener } from "./tables/open.js";
 import type { Table } from "./tables/types.js";
 
@@ -153,7 +154,7 @@ class Run {
       return commit.hasTable ? commit.land("all", folder) : this.skipEmpty(commit);
     });
     if (!landed && !failed) throw this.disturbed();
-    await newest();
+    await cleanUp(deleteOverwrittenBatches(await newest()));
     await claims.forgetAllBut(paths);
   }
 

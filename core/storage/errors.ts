@@ -56,3 +56,10 @@ export function storageFailed(location: string, reason: string): LakeshiftError 
     next: "Check that the store is healthy and has room, then run again.",
   });
 }
+
+/** For deletions after a commit, which stands even if the store refuses them. */
+export function cleanUp(deletion: Promise<void>): Promise<void> {
+  return deletion.catch((error) => {
+    if (!(error instanceof LakeshiftError)) throw error;
+  });
+}

@@ -68,3 +68,31 @@ def change_iceberg(location, change):
     change(catalog.register_table("n.t", f"{location}/metadata/v{version}.metadata.json"))
     Path(catalog.load_table("n.t").metadata_location).rename(f"{location}/metadata/v{version + 1}.metadata.json")
     hint.write_text(str(version + 1))
+
+
+def forget_newest_batch(location, clean_log, compact):
+    """Has another engine drop the name of the newest batch, and perhaps the commits and data files that carried it."""
+    if not Path(location, "_delta_log").exists():
+
+        def change(table):
+            table.transaction().remove_properties("lakeshift.ingest.batch").commit_transaction()
+            if compact:
+                table.overwrite(table.scan().to_arrow())
+            if clean_log:
+                table.append(table.scan(limit=0).to_arrow())
+                old = [it.snapshot_id for it in table.snapshots() if it != table.current_snapshot()]
+                table.maintenance.expire_snapshots().by_ids(old).commit()
+
+        return change_iceberg(location, change)
+    from deltalake import DeltaTable
+
+    if compact:
+        DeltaTable(location).optimize.compact()
+    DeltaTable(location).alter.set_table_properties({"delta.setTransactionRetentionDuration": "interval 0 seconds"})
+    DeltaTable(location).create_checkpoint()
+    table = DeltaTable(location)
+    assert table.transaction_version("lakeshift.ingest") is None
+    for path in Path(location, "_delta_log").glob("0*") if clean_log else []:
+        if int(path.name[:20]) < table.version():
+            path.unlink()
+    return None

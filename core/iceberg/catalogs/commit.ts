@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { stringify } from "lossless-json";
 import { hasCode, LakeshiftError } from "../../base/errors.js";
 import { nameOf } from "../../base/location.js";
+import { cleanUp } from "../../storage/errors.js";
 import type { Storage } from "../../storage/types.js";
 import { unsupportedFeature } from "../errors.js";
 import { deletesOldVersions, versionsListed } from "../retention.js";
@@ -25,13 +26,6 @@ export interface IcebergCommitter {
 
 export function encodeMetadata(document: object): Buffer {
   return Buffer.from(String(stringify(document)));
-}
-
-/** For deletions after a commit, which stands even if the store refuses them. */
-export function cleanUp(deletion: Promise<void>): Promise<void> {
-  return deletion.catch((error) => {
-    if (!(error instanceof LakeshiftError)) throw error;
-  });
 }
 
 /** The embedded catalog: `metadata/v7.metadata.json` is committed by being created, as in Iceberg's Hadoop catalog. */

@@ -3,13 +3,14 @@ import type { Glue, TableInput } from "@aws-sdk/client-glue";
 import { hasCode, LakeshiftError } from "../../base/errors.js";
 import { isInside, nameOf } from "../../base/location.js";
 import { GlueError, type GlueSettings, openGlue } from "../../catalogs/glue.js";
+import { cleanUp } from "../../storage/errors.js";
 import type { Storage } from "../../storage/types.js";
 import type { IcebergSchema, IcebergType } from "../metadata.js";
 import { earlierVersions } from "../metadata.js";
 import { plainLocation } from "../paths.js";
 import { deletesOldVersions } from "../retention.js";
 import { firstMetadata, nextMetadata } from "../updates.js";
-import { cleanUp, encodeMetadata, type IcebergCommitter } from "./commit.js";
+import { encodeMetadata, type IcebergCommitter } from "./commit.js";
 import { loadIcebergTable } from "./load.js";
 
 const HIVE_NAMES: Record<string, string> = { long: "bigint", timestamptz: "timestamp" };

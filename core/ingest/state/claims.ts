@@ -2,6 +2,7 @@ import { LakeshiftError, type Problem } from "../../base/errors.js";
 import { isInside } from "../../base/location.js";
 import { MAX_RETRIES } from "../settings/settings.js";
 import { type Found, nextStatus, type SourceFile } from "../source/discover.js";
+import { LastBatchFinder } from "../tables/last-batch.js";
 import { type Batch, batchesSince } from "../tables/ledger.js";
 import type { Table } from "../tables/types.js";
 import type { Database, Query } from "./database.js";
@@ -22,6 +23,8 @@ const FILES = `json_to_recordset($3::text::json) AS given (path text, size bigin
 
 /** One run's dealings with the files' rows. */
 export class Claims {
+  private readonly finder = new LastBatchFinder();
+
   constructor(
     private readonly database: Database,
     private readonly ingestion: IngestionRow,
@@ -158,7 +161,7 @@ export class Claims {
       // Read before the table, so that a table which is behind this has really been dropped or restored.
       const known = await findIngestion(this.database.query, "id", this.ingestion.id);
       if (!known) throw new LakeshiftError(claimLost(this.ingestion.name));
-      const table = await open();
+      const table = await this.finder.complete(await open(), known);
       if (known.table_id === table.id && known.last_batch === table.lastBatch) return table;
       const { batches, fromStart } = await batchesSince(table, known);
       const applied = await this.inTurn(async (query, row) => {

@@ -1,7 +1,8 @@
 import { LakeshiftError } from "../../base/errors.js";
+import { gather } from "../../base/streams.js";
 import { sameColumns } from "../../catalogs/columns.js";
 import type { Catalog } from "../../catalogs/types.js";
-import { type Add, LOG_FOLDER, type Metadata } from "../../delta/actions.js";
+import { type Action, type Add, LOG_FOLDER, type Metadata } from "../../delta/actions.js";
 import { statsEncoder } from "../../delta/file-stats.js";
 import { encodePath } from "../../delta/paths.js";
 import { catalogProperties, checkProperties, statsLimit } from "../../delta/properties.js";
@@ -17,7 +18,7 @@ import { decodeTags } from "../../registry/tags.js";
 import type { Storage } from "../../storage/types.js";
 import { type Ingestion, invalidSetting } from "../settings/settings.js";
 import { anyBetween, checkPartitioning, requireEmptyFolder, unwritable, wantedPartitioning } from "./common.js";
-import type { Change, DataFile, Layout, Table } from "./types.js";
+import type { Change, DataFile, Layout, PastCommit, Table } from "./types.js";
 
 const APP_ID = "lakeshift.ingest";
 /** Delta's statistics cut text short, and paths differ at their ends. */
@@ -55,7 +56,7 @@ export async function openDelta(
     root,
     storage,
     fields: snapshot?.schema.fields ?? [],
-    lastBatch: Number(markers.find(({ txn }) => txn?.appId === APP_ID)?.txn?.version ?? 0),
+    lastBatch: batchIn(markers) ?? 0,
     refusal(field) {
       const [feature] = featuresNeeded(struct([field]));
       if (!feature || !snapshot || readerFeatures(snapshot.protocol).includes(feature)) return undefined;
@@ -73,6 +74,8 @@ export async function openDelta(
       });
       await transaction.commit("CREATE TABLE");
     },
+    history: () => (snapshot ? historyOf(snapshot) : []),
+    liveFiles: async () => (snapshot ? (await gather(replayFiles(snapshot))).map(({ location }) => location) : []),
     filesHolding: async (sources) => (snapshot ? filesHolding(snapshot, sources) : []),
     async commit(change) {
       if (!snapshot) return false;
@@ -108,6 +111,20 @@ function requireLoadable({ root, protocol, metadata, schema }: Snapshot): void {
   }
   const required = schema.fields.flatMap(({ type }) => [...allFields(type)]).find(({ nullable }) => !nullable);
   if (required) throw unwritable(root, `its nested field ${required.name} is required`);
+}
+
+function batchIn(actions: readonly Action[]): number | undefined {
+  const txn = actions.find((action) => action.txn?.appId === APP_ID)?.txn;
+  return txn && Number(txn.version);
+}
+
+async function* historyOf({ history, reader, version }: Snapshot): AsyncGenerator<PastCommit> {
+  for (const [age, commit] of history.toReversed().entries()) {
+    if (commit.version !== version - age) return;
+    const actions = await gather(reader.actions(commit, { kinds: ["txn", "commitInfo"] }));
+    const time = actions.find(({ commitInfo }) => commitInfo)?.commitInfo?.timestamp ?? commit.modifiedAt;
+    yield { batch: batchIn(actions), time, isFirst: commit.version === 0 };
+  }
 }
 
 async function filesHolding(snapshot: Snapshot, sources: readonly string[]): Promise<string[]> {

@@ -1,8 +1,9 @@
 import { hasCode } from "../../base/errors.js";
+import { gather } from "../../base/streams.js";
 import type { Field } from "../../formats/schema.js";
 import type { IcebergCommitter } from "../../iceberg/catalogs/commit.js";
-import { cleanUp } from "../../iceberg/catalogs/commit.js";
-import type { IcebergSchema, IcebergSnapshot, PartitionSpec } from "../../iceberg/metadata.js";
+import { liveFiles } from "../../iceberg/entries.js";
+import type { IcebergSchema, IcebergSnapshot, PartitionSpec, TableMetadata } from "../../iceberg/metadata.js";
 import {
   DELETE_AFTER_COMMIT,
   deleteExpiredManifests,
@@ -11,12 +12,14 @@ import {
   PREVIOUS_VERSIONS,
 } from "../../iceberg/retention.js";
 import type { IcebergTable } from "../../iceberg/snapshot.js";
+import { chooseSnapshot, contextOf, readManifestList } from "../../iceberg/snapshot.js";
+import { cleanUp } from "../../storage/errors.js";
 import type { Storage } from "../../storage/types.js";
 import { type Ingestion, invalidSetting, tableTitle } from "../settings/settings.js";
 import { checkPartitioning, requireEmptyFolder, unwritable, wantedPartitioning } from "./common.js";
 import { idsOf, toFields, withIds } from "./iceberg-schema.js";
 import { BATCH_PROPERTY, filesHolding, writeSnapshot } from "./iceberg-snapshot.js";
-import type { Layout, PartitionField, Table } from "./types.js";
+import type { Layout, PartitionField, PastCommit, Table } from "./types.js";
 
 const RESERVED = /^(lakeshift\.|format-version$|uuid$|write\.(data|metadata)\.path$)/;
 const LOAD_TRIES = 4;
@@ -86,6 +89,12 @@ export async function openIceberg(
       const spec = specOf(layout(fields).partitioning, first.schema);
       return committer.create({ ...first, location: folder, spec, properties });
     },
+    history: () => (metadata ? historyOf(metadata) : []),
+    async liveFiles() {
+      if (!loaded) return [];
+      const manifests = (await readManifestList(loaded, chooseSnapshot(loaded))).filter((it) => it.content === "data");
+      return (await gather(liveFiles(loaded.storage, contextOf(loaded), manifests, false))).map((it) => it.location);
+    },
     filesHolding: async (sources) => (loaded && (await unlessMoved(filesHolding(loaded, sources)))) || [],
     async commit(change) {
       if (!loaded) return false;
@@ -117,6 +126,17 @@ export async function openIceberg(
 
 function isOwn({ summary }: IcebergSnapshot): boolean {
   return BATCH_PROPERTY in summary;
+}
+
+function* historyOf({ snapshots, document }: TableMetadata): Generator<PastCommit> {
+  const bySequence = new Map(snapshots.map((snapshot) => [snapshot.sequenceNumber, snapshot]));
+  for (let number = Number(document["last-sequence-number"] ?? 0); number > 0; number--) {
+    const snapshot = bySequence.get(number);
+    if (!snapshot) return;
+    yield { batch: Number(snapshot.summary[BATCH_PROPERTY] ?? 0), time: snapshot.timestamp, isFirst: false };
+  }
+  // The table's creation has no snapshot.
+  yield { time: 0, isFirst: true };
 }
 
 /** Other writers may delete a metadata file between its being found and its being read. */

@@ -1,5 +1,6 @@
 import { randomInt } from "node:crypto";
 import { formatTooNew, hasCode, LakeshiftError, messageOf } from "../../base/errors.js";
+import type { StoredFile } from "../../storage/types.js";
 import type { SourceFile } from "../source/discover.js";
 import type { Table } from "./types.js";
 
@@ -11,6 +12,7 @@ import type { Table } from "./types.js";
 
 const FORMAT_VERSION = 1;
 const RANDOM_PART = 2 ** 24;
+const WEEK_MS = 7 * 86_400_000;
 
 export interface LoadedFile extends SourceFile {
   records: number;
@@ -29,15 +31,47 @@ export interface Batch {
   files: LoadedFile[];
 }
 
-export function batchLocation(root: string, id: number): string {
-  return `${root}/_lakeshift/batches/${id}.json`;
+/** The newest batch that the state has seen in a table. */
+export interface KnownBatch {
+  table_id: string;
+  last_batch: number;
+}
+
+/** How many batches lead to this one, itself included. Rival tries share it. */
+export function generationOf(id: number): number {
+  return Math.floor(id / RANDOM_PART);
+}
+
+export function batchFolder(root: string): string {
+  return `${root}/_lakeshift/batches`;
+}
+
+function batchLocation(root: string, id: number): string {
+  return `${batchFolder(root)}/${id}.json`;
+}
+
+/** Every record, those of failed tries too. */
+export async function listBatches({ storage, root }: Table): Promise<(StoredFile & { id: number })[]> {
+  const { files } = await storage.listFolder(batchFolder(root));
+  return files
+    .map((file) => ({ ...file, id: Number(/\/(\d+)\.json$/.exec(file.location)?.[1]) }))
+    .filter(({ id }) => id > 0);
+}
+
+/** Nothing reads past an overwrite, and each lists every file, so the records before one go once they are a week old. */
+export async function deleteOverwrittenBatches(table: Table): Promise<void> {
+  if (table.lastBatch === 0 || !(await readBatch(table, table.lastBatch)).overwrite) return;
+  const old = (await listBatches(table)).filter(
+    ({ id, modifiedAt }) => generationOf(id) < generationOf(table.lastBatch) && modifiedAt < Date.now() - WEEK_MS,
+  );
+  await table.storage.delete(old.map(({ location }) => location));
 }
 
 /** Writes the record of the batch that is to follow the table's newest, and returns its id. */
 export async function writeBatch(table: Table, batch: Pick<Batch, "run" | "overwrite" | "files">): Promise<number> {
   const previous = table.lastBatch;
   for (;;) {
-    const id = (Math.floor(previous / RANDOM_PART) + 1) * RANDOM_PART + randomInt(RANDOM_PART);
+    const id = (generationOf(previous) + 1) * RANDOM_PART + randomInt(RANDOM_PART);
     const record: Batch = { formatVersion: FORMAT_VERSION, id, previous, writtenAt: Date.now(), ...batch };
     if (await table.storage.create(batchLocation(table.root, id), Buffer.from(JSON.stringify(record)))) return id;
   }
@@ -46,7 +80,7 @@ export async function writeBatch(table: Table, batch: Pick<Batch, "run" | "overw
 /** The batches after the known one, oldest first. `fromStart` means that nothing known of this table still counts. */
 export async function batchesSince(
   table: Table,
-  known?: { table_id: string; last_batch: number },
+  known?: KnownBatch,
 ): Promise<{ batches: Batch[]; fromStart: boolean }> {
   const batches: Batch[] = [];
   for (let id = table.lastBatch; ; ) {

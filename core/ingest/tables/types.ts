@@ -42,6 +42,14 @@ export interface Change {
   remove: ReadonlySet<string> | "all";
 }
 
+export interface PastCommit {
+  /** The batch that it loaded, if any. */
+  batch?: number;
+  time: number;
+  /** Whether the table had none before it. */
+  isFirst: boolean;
+}
+
 /** One version of the table that is loaded into, in either format. */
 export interface Table {
   /** Empty while there is no table. */
@@ -50,13 +58,16 @@ export interface Table {
   root: string;
   storage: Storage;
   fields: Field[];
-  /** The newest batch of the ledger, or 0. */
+  /** The newest batch of the ledger. 0 proves nothing until `LastBatchFinder` has confirmed it. */
   lastBatch: number;
   /** Why the table cannot gain this column, if it cannot. */
   refusal(field: Field): string | undefined;
   layout(fields: Field[]): Layout;
   /** Creates it empty. If another writer does so first, theirs stands. */
   create(fields: Field[]): Promise<void>;
+  /** The commits, newest first, as far as they are kept without a gap. */
+  history(): AsyncIterable<PastCommit> | Iterable<PastCommit>;
+  liveFiles(): Promise<string[]>;
   /** The live data files that may hold rows of these source files. */
   filesHolding(sources: readonly string[]): Promise<string[]>;
   /** False means that the table has moved on from this version. The commit may have landed all the same. */
