@@ -1,6 +1,7 @@
 import { digestOf } from "../../core/base/digest.js";
 import { LakeshiftError } from "../../core/base/errors.js";
 import { counted, formatBytes } from "../../core/base/units.js";
+import { applicable, defineWarnings } from "../../core/base/warnings.js";
 import type { Connections } from "../../core/catalogs/connections.js";
 import { runIngestion } from "../../core/ingest/ingest.js";
 import { type IngestionPlan, planIngestion } from "../../core/ingest/plan.js";
@@ -16,6 +17,14 @@ const risk = defineRisks({
   ROWS_OVERWRITTEN: ["removed", () => "replaces every row of the table"],
   ROWS_REPLACED: ["removed", () => "replaces the rows of files that changed after they were loaded"],
   INGESTION_ENDED: ["deletion", () => "no more files are loaded; the table and the record of its files stay"],
+});
+
+const warning = defineWarnings({
+  FILES_FAILED: ({ name, files }: { name: string; files: number }) =>
+    `Gave up on ${counted(files, "file")}. \`lakeshift ingest ${name} --files failed\` says why.`,
+  FILES_SKIPPED: ({ name, files }: { name: string; files: number }) =>
+    `Skipped ${counted(files, "file")}. \`lakeshift ingest ${name} --files skipped\` says why.`,
+  INGESTION_PAUSED: () => "It is paused, so nothing is loaded.",
 });
 
 export interface IngestionInputs extends Inputs {
@@ -75,18 +84,12 @@ function review(news: IngestionInputs, olds: IngestionOutputs | undefined, plan:
   if (step && plan.replaced > 0 && ingestion.mode !== "overwrite") {
     risks.push(risk("ROWS_REPLACED", {}));
   }
-  const listing = `lakeshift ingest ${ingestion.name} --files`;
-  const warnings = [
-    plan.failed > 0 && {
-      code: "FILES_FAILED",
-      message: `Gave up on ${counted(plan.failed, "file")}. \`${listing} failed\` says why.`,
-    },
-    plan.skipped > 0 && {
-      code: "FILES_SKIPPED",
-      message: `Skipped ${counted(plan.skipped, "file")}. \`${listing} skipped\` says why.`,
-    },
-    plan.paused && { code: "INGESTION_PAUSED", message: "It is paused, so nothing is loaded." },
-  ];
+  const { name } = ingestion;
+  const warnings = applicable([
+    plan.failed > 0 && warning("FILES_FAILED", { name, files: plan.failed }),
+    plan.skipped > 0 && warning("FILES_SKIPPED", { name, files: plan.skipped }),
+    plan.paused && warning("INGESTION_PAUSED"),
+  ]);
   const steps = [step, ...settingsStep(settings)].filter(Boolean);
   return {
     ...identity,
@@ -95,7 +98,7 @@ function review(news: IngestionInputs, olds: IngestionOutputs | undefined, plan:
     total: plan.total,
     added: step ? plan.pending : { files: 0, bytes: 0 },
     risks,
-    warnings: warnings.filter((warning) => warning !== false),
+    warnings,
     fingerprint: digestOf(ingestion),
     detail: plan,
   };

@@ -1,11 +1,10 @@
 import { digestOf } from "../../core/base/digest.js";
-import { counted } from "../../core/base/units.js";
 import type { Warning } from "../../core/base/warnings.js";
 import type { Connections } from "../../core/catalogs/connections.js";
 import { neighboursIn } from "../../core/project/neighbours.js";
 import { type DestroyResult, destroyTable } from "../../core/sync/destroy.js";
-import { firstFew, type Review, type Risk } from "../common/review.js";
-import { filesOf, risk, sizeOf } from "./risks.js";
+import type { Review, Risk } from "../common/review.js";
+import { filesOf, risk, sizeOf, warning } from "./risks.js";
 import type { TableOutputs } from "./state.js";
 
 export async function removeTable(olds: TableOutputs, connections: Connections, dryRun: boolean): Promise<Review> {
@@ -55,9 +54,6 @@ function heldBack({ vacuum }: DestroyResult): Warning[] {
   const files = vacuum?.heldBack ?? [];
   return [...new Set(files.map(({ reason }) => reason))].map((reason) => {
     const held = files.filter((file) => file.reason === reason).map(({ location }) => location);
-    return {
-      code: "VACUUM_HELD_BACK",
-      message: `Vacuum holds back ${counted(held.length, "file")} (${reason}): ${firstFew(held)}`,
-    };
+    return warning("VACUUM_HELD_BACK", { reason, files: held.length, first: held.slice(0, 3) });
   });
 }

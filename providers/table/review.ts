@@ -2,7 +2,7 @@ import { digestOf } from "../../core/base/digest.js";
 import { counted } from "../../core/base/units.js";
 import type { TablePlan } from "../../core/sync/plan.js";
 import { type Review, type Risk, settingsStep } from "../common/review.js";
-import { filesOf, risk, sizeOf } from "./risks.js";
+import { filesOf, risk, sizeOf, warning } from "./risks.js";
 import { changedSettings, outsideDigest, type TableInputs, type TableOutputs } from "./state.js";
 
 const RISKY_CATALOG_CHANGES = new Set(["name", "recreate", "revoke", "owner"]);
@@ -20,7 +20,6 @@ export function reviewTable(news: TableInputs, olds: TableOutputs | undefined, p
   const unsaid = settings.filter((key) => steps.length === 0 || !SETTINGS_IN_STEPS.has(key));
   steps.push(...settingsStep(unsaid));
   const onlyData = plan.action === "sync" && plan.added.files > 0 && plan.registration?.action === "none";
-  const gone = { code: "SOURCE_GONE", message: "Its source is no longer found. It stays until `remove` names it." };
   return {
     ...identity,
     summary: steps.join("; ") || (olds ? "no change" : "adopt as it is"),
@@ -28,7 +27,7 @@ export function reviewTable(news: TableInputs, olds: TableOutputs | undefined, p
     total: plan.total,
     added: plan.added,
     risks,
-    warnings: news.table.from ? plan.warnings : [...plan.warnings, gone],
+    warnings: news.table.from ? plan.warnings : [...plan.warnings, warning("SOURCE_GONE")],
     fingerprint: digestOf([news.table, plan.schema, plan.partitionBy, plan.phase, plan.outsideRoot]),
     detail: plan,
   };

@@ -1,6 +1,7 @@
 import { isInside } from "../../core/base/location.js";
 import type { FileSample, Totals } from "../../core/base/tally.js";
 import { counted, formatBytes } from "../../core/base/units.js";
+import { defineWarnings } from "../../core/base/warnings.js";
 import type { SchemaChange } from "../../core/delta/schema/evolve.js";
 import { defineRisks, firstFew } from "../common/review.js";
 
@@ -48,6 +49,12 @@ export const risk = defineRisks({
   UNREGISTERED: ["deletion", () => "is unregistered, so queries on this name fail; the log and the live data stay"],
   FORGOTTEN: ["deletion", () => "is forgotten, and left as it is"],
   LEFT_TO_ANOTHER: ["deletion", () => "is forgotten, and left as it is:"],
+});
+
+export const warning = defineWarnings({
+  SOURCE_GONE: () => "Its source is no longer found. It stays until `remove` names it.",
+  VACUUM_HELD_BACK: ({ reason, files, first }: { reason: string; files: number; first: string[] }) =>
+    `Vacuum holds back ${counted(files, "file")} (${reason}): ${firstFew(first, files)}`,
 });
 
 export function filesOf({ files, bytes, sample }: FileSample, root: string): Files {
