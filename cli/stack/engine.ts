@@ -4,7 +4,7 @@ import { mkdir, mkdtemp, rename, rm } from "node:fs/promises";
 import { delimiter, dirname, join } from "node:path";
 import { promisify } from "node:util";
 import { LakeshiftError, messageOf } from "../../core/base/errors.js";
-import { cacheFolder } from "../../core/storage/cache.js";
+import { cacheFolder } from "../../core/storage/settings.js";
 import { packageRoot } from "../common/package.js";
 import { buildEngine, downloadEngine, LAUNCHER, writeLauncher } from "./engine-install.js";
 

@@ -3,7 +3,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { digestOfText } from "../base/digest.js";
 import { KeyTable } from "../base/key-table.js";
-import { cacheFolder } from "../storage/cache.js";
+import { cacheFolder } from "../storage/settings.js";
 import type { ListedFile } from "../storage/types.js";
 
 const MAX_BYTES = 4 * 2 ** 30;

@@ -9,7 +9,7 @@ import { readOnSpark } from "./read/spark.js";
 import { type ReadContext, stageFile } from "./read/stage.js";
 import { FileFault } from "./read/staged.js";
 import { examine, fitsAsItIs, isFileError, type RowContext, rescuesIn, unreadable } from "./rows/examine.js";
-import { type Input, likenessOf, toInput } from "./rows/input.js";
+import { type Input, scanKeyOf, toInput } from "./rows/input.js";
 import { WorkingSchema } from "./rows/schema.js";
 import { project } from "./rows/select.js";
 import { type Written, writeRows } from "./rows/write.js";
@@ -76,7 +76,7 @@ export async function prepareBatch(
   };
   const write = async (): Promise<Pick<PreparedBatch, "layout" | "written">> => {
     const groups = new Map<string, Input[]>();
-    for (const input of good()) groups.get(likenessOf(input))?.push(input) ?? groups.set(likenessOf(input), [input]);
+    for (const input of good()) groups.get(scanKeyOf(input))?.push(input) ?? groups.set(scanKeyOf(input), [input]);
     const hasColumns = schema.dataNames.size > schema.folderColumns.length;
     if (groups.size === 0 || !hasColumns) return { written: [] };
     onProgress({ subject, step: "writing rows", done: 0, total: good().length });
@@ -91,7 +91,7 @@ export async function prepareBatch(
   await lookAt((input) => schema.openColumns(input).some(({ name }) => !schema.hasType(name)) || isSuspect(input));
   const { layout, written } = await write().catch(async (error) => {
     if (!isFileError(error)) throw error;
-    // A file that widens a new column can unsettle those before it.
+    // A file that widens a new column can make those before it misfit.
     for (let before = ""; before !== JSON.stringify(schema.fields); ) {
       before = JSON.stringify(schema.fields);
       await lookAt(async (input) => !(await fitsAsItIs(input, schema, context)));

@@ -1,16 +1,15 @@
 import { mkdtemp, rm } from "node:fs/promises";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { knownProblemOf, LakeshiftError, messageOf, type Problem } from "../base/errors.js";
+import { LakeshiftError, type Problem } from "../base/errors.js";
 import type { OnProgress } from "../base/progress.js";
 import { counted } from "../base/units.js";
 import type { Connections } from "../catalogs/connections.js";
-import { EngineError, openEngine } from "../engines/duckdb.js";
+import { openEngine } from "../engines/duckdb.js";
 import { cleanUp } from "../storage/errors.js";
 import { prepareBatch } from "./batch.js";
 import { Commit, type CommitContext } from "./commit.js";
 import { MovedFiles } from "./moved.js";
-import { makeScratch } from "./scratch.js";
+import { codedError, makeScratch } from "./scratch.js";
 import { DEFAULTS, invalidSetting } from "./settings/settings.js";
 import { findSourceFiles, sourceStorage } from "./source/discover.js";
 import { type ClaimedFile, Claims } from "./state/claims.js";
@@ -65,22 +64,8 @@ export async function performRun(context: RunContext): Promise<Table> {
     if (scratch) await rm(scratch, { recursive: true, force: true });
   }
   const table = await newest();
-  await table.tidy();
+  await table.maintain();
   return table;
-}
-
-/** DuckDB's and the operating system's errors get a code. Those without a path come from writes to the scratch folder. */
-function codedError(error: unknown, subject: string): unknown {
-  if (error instanceof LakeshiftError) return error;
-  const problem = knownProblemOf(error, subject);
-  if (problem && problem.subject !== subject) return new LakeshiftError(problem, { cause: error });
-  if (!problem && !(error instanceof EngineError)) return error;
-  return new LakeshiftError({
-    code: "INGEST_ENGINE_FAILED",
-    subject,
-    reason: `the batch could not be written in ${tmpdir()}: ${messageOf(error).slice(0, 500)}`,
-    next: "Lower `batchFiles` (--batch-files), or give the run more memory or a larger TMPDIR.",
-  });
 }
 
 class Run {
@@ -103,7 +88,7 @@ class Run {
     for (let left = from.maxFiles ?? Number.POSITIVE_INFINITY, stalls = 0; left > 0; ) {
       await releaseAbandoned(database, row);
       const table = await newest();
-      await table.tidy();
+      await table.maintain();
       const files = await claims.claimNext(Math.min(left, batchFiles), BATCH_BYTES);
       if (files.length === 0) return;
       const commit = new Commit(table, this.shared);

@@ -1,5 +1,5 @@
 const LEAST = 4;
-const SETTLE_MS = 200;
+const ONE_SIGNAL_MS = 200;
 
 /** A limit on requests in flight that halves when the store asks for less, and creeps back as requests succeed. */
 export class Budget {
@@ -27,7 +27,7 @@ export class Budget {
 
   /** Requests that were in flight together are throttled together, and count as one signal. */
   slowDown(): void {
-    if (Date.now() - this.cutAt < SETTLE_MS) return;
+    if (Date.now() - this.cutAt < ONE_SIGNAL_MS) return;
     this.cutAt = Date.now();
     this.limit = Math.min(this.most, Math.max(LEAST, Math.min(this.limit, this.running + 1) / 2));
   }

@@ -1,3 +1,6 @@
+import { homedir } from "node:os";
+import { join } from "node:path";
+
 /** How to sign in to AWS. With nothing set, the standard variables, files and instance roles apply. */
 export interface AwsSettings {
   region?: string;
@@ -38,3 +41,8 @@ export interface StorageSettings {
  * its answer. `rejected` is an earlier answer that the store has just called expired.
  */
 export type SettingsProvider = (location: string, rejected?: StorageSettings) => Promise<StorageSettings>;
+
+/** Where one user's processes share what is costly to make again. Anything in it may be deleted between runs. */
+export function cacheFolder(env = process.env): string {
+  return env.LAKESHIFT_CACHE_DIR || join(env.XDG_CACHE_HOME || join(homedir(), ".cache"), "lakeshift");
+}

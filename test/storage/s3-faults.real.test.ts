@@ -110,6 +110,7 @@ test("409 names no winner, so the write is repeated, and a large one starts a ne
 
 test("an upload that fails inside a 200, or whose completion is lost, still ends as one whole file", async () => {
   proxy.inject(/POST .*late.*uploadId/, s3Error(200, "InternalError"));
+  proxy.inject(/POST .*late.*uploadId/, { status: 200, body: "<Error><Code>InternalError</Code></Error>\n" });
   proxy.inject(/POST .*gone.*uploadId/, "lose-reply");
   proxy.inject(/POST .*gone.*uploadId/, s3Error(404, "NoSuchUpload"));
   const body = Buffer.alloc(17 << 20);

@@ -33,8 +33,8 @@ export async function resolveSettings(spec: UnitySpec, env = process.env): Promi
   const given = layer((name) => (spec as Layer)[name]);
   const variables = layer((name) => env[SOURCES[name][0]]);
   const named = spec.profile || env.DATABRICKS_CONFIG_PROFILE || undefined;
-  const settled = [given, variables].some((it) => it.host || hasCredential(it));
-  const profile = named || !settled ? await readProfile(named, env) : {};
+  const isConfigured = [given, variables].some((it) => it.host || hasCredential(it));
+  const profile = named || !isConfigured ? await readProfile(named, env) : {};
   const layers = spec.profile ? [given, profile, variables] : [given, variables, profile];
 
   const merged: Layer = Object.assign({}, ...layers.toReversed());

@@ -58,7 +58,7 @@ export async function runSql(
   }
   for (let attempt = 1; ; attempt++) {
     const body = { statement, warehouse_id: warehouseId, wait_timeout: "10s", on_wait_timeout: "CONTINUE" };
-    const done = await settle(client, subject, await client.call(subject, "POST", STATEMENTS, body), timeoutMs);
+    const done = await pollUntilDone(client, subject, await client.call(subject, "POST", STATEMENTS, body), timeoutMs);
     const { state, error } = done.status;
     if (state === "SUCCEEDED") return fetchRows(client, subject, done);
     // A failed statement is an HTTP 200 with a coarse code. The SQL error class, if any, is in the message.
@@ -71,7 +71,12 @@ export async function runSql(
   }
 }
 
-async function settle(client: UnityClient, subject: string, first: Statement, timeoutMs: number): Promise<Statement> {
+async function pollUntilDone(
+  client: UnityClient,
+  subject: string,
+  first: Statement,
+  timeoutMs: number,
+): Promise<Statement> {
   const path = `${STATEMENTS}/${encodeURIComponent(first.statement_id)}`;
   const deadline = Date.now() + timeoutMs;
   let statement = first;

@@ -3,8 +3,8 @@ import { inflateRawSync } from "node:zlib";
 import { unzstd } from "../zstd.js";
 
 /*
- * Iceberg names its Avro fields by `field-id` and needs every long exact. General Avro libraries offer neither without
- * a BigInt for each number, and statistics make a manifest mostly numbers.
+ * avsc takes a file that is cut inside a block for a whole one, and cannot step over a field. Statistics are most of an
+ * Iceberg manifest, and most readers need none.
  */
 
 const MAGIC = "Obj\x01";

@@ -21,7 +21,7 @@ export interface IcebergCommitter {
   /** False means that the table is no longer at `base`. After false or an error, the commit may still have landed. */
   commit(base: IcebergTable, update: TableUpdate): Promise<boolean>;
   /** Finishes what a writer that died right after its commit left undone. */
-  tidy?(table: IcebergTable): Promise<void>;
+  repairHint?(table: IcebergTable): Promise<void>;
 }
 
 export function encodeMetadata(document: object): Buffer {
@@ -78,7 +78,7 @@ export function folderCommitter(root: string, storage: Storage): IcebergCommitte
         ...metadata.properties,
         ...update.properties,
       }),
-    async tidy({ metadataLocation }) {
+    async repairHint({ metadataLocation }) {
       const version = versionOf(metadataLocation);
       const hinted = (await storage.stat(hint)) && Number(String(await storage.read(hint)));
       if (!hinted || hinted < version) await writeHint(version);

@@ -2,9 +2,8 @@ import { counted } from "../../base/units.js";
 import { literal, textList } from "../../engines/duckdb.js";
 import { localStorage } from "../../storage/local.js";
 import type { FormatOptions } from "../settings/settings.js";
-import { findHeader, namesOf, RECORDS_SAMPLED, type Sample, sampleRecords } from "./csv-header.js";
+import { findHeader, namesOf, RECORDS_SAMPLED, refuseTotals, type Sample, sampleRecords } from "./csv-layout.js";
 import { CsvParser, type CsvRecord, isEmptyRecord } from "./csv-records.js";
-import { refuseTotals } from "./csv-totals.js";
 import { type Fetched, textOf } from "./fetch.js";
 import { malformed, type SourceColumn, type Staged, shown, stageRows, type TextRow } from "./staged.js";
 

@@ -94,7 +94,7 @@ export function ambiguous(of: "date" | "number" | "year", place: string, column:
   const cause = of === "year" ? "has a year of two digits" : "may have the day or the month first";
   return new FileFault({
     code: "DATE_AMBIGUOUS",
-    reason: `${start} ${cause}, and the file does not settle it`,
+    reason: `${start} ${cause}, and no value of the file decides it`,
     next: "Set `dateFormat` or `timestampFormat` (--date-format), such as dd/MM/yyyy, or declare the column as a string.",
   });
 }

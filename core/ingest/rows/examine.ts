@@ -63,7 +63,7 @@ async function examineAsStaged(input: Input, schema: WorkingSchema, context: Row
   const open = schema.openColumns(input);
   const isOpen = ({ name }: SourceColumn) => open.some((column) => column.name === name);
   const spelled = columnsOf(input).filter(
-    (column) => !column.typed && (isOpen(column) || kindOf(schema.settledType(column.name))),
+    (column) => !column.typed && (isOpen(column) || kindOf(schema.fixedType(column.name))),
   );
   const findings = await findSpellings(engine, input, spelled, ingestion.options ?? {});
   for (const [name, { spelling }] of findings)
@@ -73,7 +73,7 @@ async function examineAsStaged(input: Input, schema: WorkingSchema, context: Row
   const doubts = spelled.flatMap((column) => {
     const { name, sql: text, types = INFERRED } = column;
     const { of, test = "" } = findings.get(name)?.doubt ?? {};
-    const kind = kindOf(next.settledType(name) ?? next.fields.find((field) => field.name === name)?.type);
+    const kind = kindOf(next.fixedType(name) ?? next.fields.find((field) => field.name === name)?.type);
     const matters = of === "year" ? kind === "date" || (isOpen(column) && types.includes("date")) : of === kind;
     return of && matters ? { column: name, test, text, of } : [];
   });

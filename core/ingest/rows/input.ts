@@ -61,6 +61,6 @@ export function rowsOf(inputs: readonly Input[], withPosition = false): string {
 }
 
 /** Equal for files that one scan can read. */
-export function likenessOf({ staged, folders, spellings }: Input): string {
+export function scanKeyOf({ staged, folders, spellings }: Input): string {
   return JSON.stringify([staged.scan([]), staged.filter, staged.columns, [...folders.keys()], [...(spellings ?? [])]]);
 }

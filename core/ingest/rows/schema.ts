@@ -11,7 +11,8 @@ export class WorkingSchema {
   readonly folderColumns: Field[];
   /** The names in `columns`, in order. */
   readonly declared: string[];
-  private readonly settled = new Map<string, Field>();
+  /** The columns whose type the table or the settings give. */
+  private readonly fixed = new Map<string, Field>();
   /** The types that each new column may still have, best first. None are known while it has held only nulls. */
   private readonly open = new Map<string, DataType[] | undefined>();
   private readonly own: Field[];
@@ -26,17 +27,17 @@ export class WorkingSchema {
     const declared = parseColumns(columns, name);
     this.folderColumns = parseColumns(folderColumns, name);
     this.declared = declared.map((column) => columnName(column.name));
-    for (const column of fields) this.settled.set(columnName(column.name), column);
+    for (const column of fields) this.fixed.set(columnName(column.name), column);
     const own = [SOURCE_FILE, SOURCE_ETAG, ...(schemaEvolution === "rescue" ? [RESCUED] : [])];
-    this.own = own.map((it) => field(it, "string")).filter((it) => !this.settled.has(it.name));
+    this.own = own.map((it) => field(it, "string")).filter((it) => !this.fixed.has(it.name));
     for (const column of [...declared, ...this.folderColumns]) this.declare(column);
-    const taken = own.find((it) => (this.settled.get(it)?.type ?? "string") !== "string");
+    const taken = own.find((it) => (this.fixed.get(it)?.type ?? "string") !== "string");
     if (taken) throw invalidSetting(name, `the table's column ${taken} is not a string`, "Load into another table.");
   }
 
   private declare(column: Field): void {
     const name = columnName(column.name);
-    const present = this.settled.get(name);
+    const present = this.fixed.get(name);
     const [had, wanted] = [present, column].map((it) => it && formatHiveType(it.type).toLowerCase());
     const asIceberg = wanted?.replace(/\b(tiny|small)int\b/g, "int");
     const refusal = OWN_COLUMNS.includes(name)
@@ -48,22 +49,22 @@ export class WorkingSchema {
       const reason = `the column ${name} cannot be declared as ${wanted}: ${refusal}`;
       throw invalidSetting(this.ingestion.name, reason, "Correct `columns` (--columns), or load into a new table.");
     }
-    if (!present) this.settled.set(name, { ...column, name });
+    if (!present) this.fixed.set(name, { ...column, name });
   }
 
   get fields(): Field[] {
     const added = [...this.open].map(([name, types]) => field(name, types?.[0] ?? "string"));
-    return [...this.settled.values(), ...added, ...this.own.filter(({ name }) => !this.settled.has(name))];
+    return [...this.fixed.values(), ...added, ...this.own.filter(({ name }) => !this.fixed.has(name))];
   }
 
   /** The columns that files fill. */
   get dataNames(): Set<string> {
-    return new Set([...this.settled.keys(), ...this.open.keys()].filter((name) => !OWN_COLUMNS.includes(name)));
+    return new Set([...this.fixed.keys(), ...this.open.keys()].filter((name) => !OWN_COLUMNS.includes(name)));
   }
 
   /** Undefined for a column that is new, or may still change. */
-  settledType(name: string): DataType | undefined {
-    return this.settled.get(name)?.type;
+  fixedType(name: string): DataType | undefined {
+    return this.fixed.get(name)?.type;
   }
 
   /** The file's columns that the table lacks and is to gain, or whose type is still open. It throws if the file is refused. */

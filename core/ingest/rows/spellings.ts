@@ -7,7 +7,7 @@ import { strptimePattern } from "../settings/date-patterns.js";
  * round (6.7 is a BIGINT), drop parts (a time is a DATE) and take Python's 1_000, so each has a guard on its shape.
  */
 
-/** How one column of one file spells its values. Where something is not settled, only the plain spelling is read. */
+/** How one column of one file spells its values. Where something is not known, only the plain spelling is read. */
 export interface Spelling {
   decimal?: "." | ",";
   order?: "dmy" | "mdy";

@@ -72,7 +72,7 @@ const spark = z
   })
   .describe("How Spark is reached.");
 
-/** What an ingestion says of its files and its table. The HTTP API takes these, and the server settles the rest. */
+/** What an ingestion says of its files and its table. The HTTP API takes these, and the server decides the rest. */
 export const loadKeys = {
   name: z
     .string()

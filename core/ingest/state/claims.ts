@@ -122,7 +122,7 @@ export class Claims {
     );
   }
 
-  /** Drops the records of other files, unless the table holds their rows. An overwrite would never settle them. */
+  /** Drops the records of other files, unless the table holds their rows. An overwrite would never load them. */
   async forgetAllBut(paths: readonly string[]): Promise<void> {
     await this.inTurn((query) =>
       query(
@@ -134,7 +134,7 @@ export class Claims {
     );
   }
 
-  /** Settles claimed files that were not loaded. */
+  /** Records why claimed files were not loaded. */
   async reject(status: "FAILED" | "SKIPPED", problems: ReadonlyMap<string, Problem>): Promise<void> {
     if (problems.size === 0) return;
     const rows = [...problems].map(([path, { code, reason, next }]) => ({ path, code, message: `${reason}. ${next}` }));

@@ -54,11 +54,11 @@ export async function saveIngestion(database: Database, settings: Ingestion): Pr
   if (!found) return saveIngestion(database, settings);
   if (sameSettings(found.settings, settings)) return found;
   return withIngestion(database, found.id, async (query) => {
-    const unsettled = "ingestion_id = $1 AND status IN ('DISCOVERED', 'FAILED', 'SKIPPED')";
-    await query(`DELETE FROM lakeshift.processed_files WHERE ${unsettled} AND loaded_etag IS NULL`, [found.id]);
+    const notLoaded = "ingestion_id = $1 AND status IN ('DISCOVERED', 'FAILED', 'SKIPPED')";
+    await query(`DELETE FROM lakeshift.processed_files WHERE ${notLoaded} AND loaded_etag IS NULL`, [found.id]);
     await query(
       `UPDATE lakeshift.processed_files SET status = 'SUCCESS', etag = loaded_etag, retry_count = 0, error_type = NULL,
-         error_message = NULL WHERE ${unsettled}`,
+         error_message = NULL WHERE ${notLoaded}`,
       [found.id],
     );
     // Only batches' files under the source are on record, so another source means reading the ledger again.

@@ -87,7 +87,7 @@ export async function openDelta(
         transaction.close();
       }
     },
-    async tidy() {
+    async maintain() {
       if (!snapshot) return;
       await new DeltaTransaction(storage, root, snapshot).checkpoint();
       if (catalog && ingestion.to) await keepRegistered(catalog, ingestion.to, snapshot, properties, storage);

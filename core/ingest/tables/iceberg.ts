@@ -118,8 +118,8 @@ export async function openIceberg(
       if (expired.length > 0) await cleanUp(deleteExpired(expired));
       return landed;
     },
-    async tidy() {
-      if (loaded) await committer.tidy?.(loaded);
+    async maintain() {
+      if (loaded) await committer.repairHint?.(loaded);
     },
   };
 }

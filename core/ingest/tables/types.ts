@@ -73,5 +73,5 @@ export interface Table {
   /** False means that the table has moved on from this version. The commit may have landed all the same. */
   commit(change: Change): Promise<boolean>;
   /** Checkpoints, registers or renews the version hint, as far as due. A later run makes up for one that was cut short. */
-  tidy(): Promise<void>;
+  maintain(): Promise<void>;
 }

@@ -3,7 +3,7 @@ import { mkdir, mkdtemp, open, readdir, readFile, rename, rm, stat, writeFile } 
 import { join } from "node:path";
 import { deflateRawSync, inflateRawSync } from "node:zlib";
 import { LakeshiftError, messageOf } from "../../base/errors.js";
-import { cacheFolder } from "../../storage/cache.js";
+import { cacheFolder } from "../../storage/settings.js";
 import type { ListedFile } from "../../storage/types.js";
 import type { Report } from "./inventory-report.js";
 

@@ -25,7 +25,10 @@ export function splitLocation(location: string): { root: string; container: stri
   throw notAzure(location);
 }
 
-/** Calls the Blob API, which also serves accounts with a hierarchical namespace. */
+/**
+ * Calls the Blob API, which also serves accounts with a hierarchical namespace. Azure's SDK spends over ten times the
+ * CPU on a listing, and takes a name with a `..` segment for that of another blob.
+ */
 export async function callBlob(provider: SettingsProvider, location: string, call: BlobCall): Promise<HttpReply> {
   const settings = await provider(location);
   const reply = await connections.run(() => send(settings.azure ?? {}, location, call));

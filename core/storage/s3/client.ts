@@ -54,7 +54,7 @@ export class S3Client {
     return accountFor((await this.provider(location)).s3 ?? this.defaults);
   }
 
-  /** A signed request without the SDK, which spends five times the CPU on one. */
+  /** A signed request without the SDK, which spends eight times the CPU on one. */
   read(location: string, { method = "GET", query, headers = {}, isWhole }: Read): Promise<S3Reply> {
     const search = Object.entries(query ?? {})
       .flatMap(([name, value]) => (value === undefined ? [] : `${name}=${awsEncode(value)}`))

@@ -129,11 +129,9 @@ export class S3Writer {
         await uploads.at(-PARTS_AT_ONCE);
       }
       const completion = { UploadId, IfNoneMatch, MultipartUpload: { Parts: await Promise.all(uploads) } };
-      reply = await this.send(location, async (s3, target) => {
-        const { ETag } = await s3.send(new sdk.CompleteMultipartUploadCommand({ ...target, ...completion }));
-        // The SDK takes an error inside a 200 for success when white space follows it.
-        if (!ETag) throw new Error("the reply does not say that the upload is complete");
-      });
+      reply = await this.send(location, (s3, target) =>
+        s3.send(new sdk.CompleteMultipartUploadCommand({ ...target, ...completion })),
+      );
       return reply;
     } finally {
       if (reply?.status !== 200) {
@@ -189,7 +187,11 @@ function sdkClientFor({ account, credentials, bucket }: Try): Sdk.S3Client {
       // Look-alike stores refuse the newer checksums. Every body carries an MD5 and a signed SHA-256.
       requestChecksumCalculation: "WHEN_REQUIRED",
       expectContinueHeader: false,
-      requestHandler: sdkRequestHandler(sendOnce),
+      requestHandler: sdkRequestHandler(async (call) => {
+        const reply = await sendOnce(call);
+        // The SDK takes an error inside a 200 for success when white space follows it.
+        return { ...reply, body: Buffer.from(String(reply.body).trimEnd()) };
+      }),
     });
   sdkClients.set(credentials, clients.set(key, client));
   return client;
