@@ -8,7 +8,7 @@ import { destroyTable } from "../../core/sync/destroy.js";
 import { vacuum } from "../../core/sync/vacuum/vacuum.js";
 import { scratch } from "../support/paths.js";
 import { python, query, type Reader } from "../support/python.js";
-import { actionsOf, logNames, newTable, put, refusal } from "./support.js";
+import { actionsOf, logNames, newTable, put, refusal, warningsOf } from "./support.js";
 
 const sql = (location: string, ...statements: string[]) =>
   python(
@@ -180,5 +180,78 @@ test("verify finds what delta-rs's converter gets wrong", async () => {
   expect((await verify({ location, deep: true })).findings).toMatchObject([
     { code: "FILE_NOT_IN_LOG", location: `${location}/000000_0` },
     { code: "STATISTICS_WRONG", message: expect.stringContaining("NaN") },
+  ]);
+});
+
+test("a stream takes new files and stops at a replaced one, and no version lacks the file", async () => {
+  const location = newTable({ "p=1/a b": [1, 2], "p=1/stays": [3] });
+  const work = scratch();
+  const stream = () =>
+    python(
+      `
+      spark()._jvm.org.apache.spark.sql.delta.DeltaLog.clearCache()
+      writer = spark().readStream.format("delta").load(location).writeStream.format("json").trigger(availableNow=True)
+      writer.option("checkpointLocation", f"{work}/state").start(f"{work}/out").awaitTermination()
+      sorted(row.id for row in spark().read.json(f"{work}/out").collect())`,
+      { location, work },
+    );
+  await convertTable({ location });
+  expect(await stream()).toEqual([1, 2, 3]);
+  await convertTable({ location: put(location, { "p=2/new": [4] }) });
+  expect(await stream()).toEqual([1, 2, 3, 4]);
+
+  expect((await convertTable({ location: put(location, { "p=1/a b": [1, 2, 5] }) })).version).toBe(2);
+  await expect(stream()).rejects.toThrow("DELTA_SOURCE_TABLE_IGNORE_CHANGES");
+  for (const reader of ["spark", "delta-rs", "duckdb"] as const)
+    expect(await idsIn(reader, location)).toEqual([1, 2, 3, 4, 5]);
+
+  // The tombstone must lead no vacuum to the file itself.
+  await convertTable({ location, cutover: true });
+  await deltaRs(location, "delta.vacuum(retention_hours=0, dry_run=False, enforce_retention_duration=False)");
+  await sql(
+    location,
+    "SET spark.databricks.delta.retentionDurationCheck.enabled = false",
+    "VACUUM TABLE_HERE RETAIN 0 HOURS",
+  );
+  await vacuum({ location, apply: true, retentionHours: 0 });
+  expect(await idsIn("spark", location)).toEqual([1, 2, 3, 4, 5]);
+});
+
+test("every reader opens a log that we have cleaned, and Spark accepts its pair of retentions", async () => {
+  const location = newTable({});
+  const none = "interval 0 seconds";
+  const properties = {
+    "delta.checkpointInterval": "2",
+    "delta.logRetentionDuration": none,
+    "delta.deletedFileRetentionDuration": none,
+  };
+  for (let id = 0; id < 6; id++) {
+    rmSync(join(location, `${id - 2}`), { force: true });
+    await convertTable({ location: put(location, { [id]: [id] }), properties });
+  }
+  expect(Number.parseInt(logNames(location)[0], 10)).toBe(4);
+  for (const reader of ["spark", "delta-rs", "duckdb"] as const) expect(await idsIn(reader, location)).toEqual([4, 5]);
+  await sql(location, "CREATE TABLE copied_settings LIKE TABLE_HERE");
+});
+
+test.each([41, 42])("the plan names the readers that cannot open structs %i deep, if any", async (depth) => {
+  const location = scratch();
+  await python(
+    `
+    value = functools.reduce(lambda inner, _: {"a": inner}, range(depth), 1)
+    write_parquet(f"{location}/f", {"id": [1], "s": [value]}, store_schema=False)`,
+    { location, depth },
+  );
+  const warned = warningsOf(await convertTable({ location })).includes("READER_NESTING_TOO_DEEP");
+  const opens = (reader: Reader) =>
+    idsIn(reader, location).then(
+      () => true,
+      () => false,
+    );
+  expect([warned, await opens("delta-rs"), await opens("duckdb"), await opens("spark")]).toEqual([
+    depth > 41,
+    !warned,
+    !warned,
+    true,
   ]);
 });
