@@ -8,8 +8,7 @@ import { listHandler } from "./engines/spark/listing.js";
 import { runTasks } from "./engines/spark/tasks.js";
 import { footerHandler } from "./footers/on-spark.js";
 import { detectFormat } from "./scan/any-table.js";
-import { scanHandler } from "./scan/on-spark.js";
-import { planScan, readWorkItem } from "./scan/work-items.js";
+import { planScan, readWorkItem, scanHandler } from "./scan/work-items.js";
 import { openStorage } from "./storage/open.js";
 
 const USAGE = `Usage:

@@ -44,7 +44,7 @@ export function defineScan(program: Command): void {
     };
     const spark = sparkOption(flags);
     const batches = spark
-      ? (await import("../../core/scan/on-spark.js")).scanOnSpark(request, spark)
+      ? (await import("../../core/scan/work-items.js")).scanOnSpark(request, spark)
       : scanBatches(request);
     await (flags.summary ? printSummary(request, batches, flags) : printFiles(batches, flags));
   });

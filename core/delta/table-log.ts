@@ -1,10 +1,12 @@
 import { KeyTable } from "../base/key-table.js";
+import { normalizeLocation } from "../base/location.js";
 import type { Field } from "../formats/schema.js";
+import { openStorage } from "../storage/open.js";
 import type { ListedFile, Storage } from "../storage/types.js";
 import { LoggedFiles } from "./logged-files.js";
 import { resolvePath } from "./paths.js";
 import { openSnapshot, replayFiles, type Snapshot } from "./snapshot.js";
-import { type LogState, readState, shapeDigest } from "./state.js";
+import { type LogState, type Manager, readState, shapeDigest } from "./state.js";
 
 const MAX_COMMITS_SEARCHED = 16;
 
@@ -90,4 +92,21 @@ export function loggedColumns(log: TableLog | undefined): [partitions: Field[], 
   const names = log?.snapshot.metadata.partitionColumns ?? [];
   const partitions = names.flatMap((name) => fields.find((it) => it.name === name) ?? []);
   return [partitions, fields.filter((it) => !partitions.includes(it))];
+}
+
+export interface TableStatus {
+  version: number;
+  phase: Phase;
+  manager?: Manager;
+  /** How many commits other writers have made since our newest. */
+  foreignCommits: number;
+}
+
+/** What the log alone says of a table. Undefined when there is none. */
+export async function tableStatus(options: { location: string; storage?: Storage }): Promise<TableStatus | undefined> {
+  const log = await readTableLog(options.storage ?? openStorage(), normalizeLocation(options.location));
+  if (!log) return undefined;
+  const { snapshot, state, phase } = log;
+  const foreignCommits = snapshot.version - (state?.version ?? -1);
+  return { version: snapshot.version, phase, foreignCommits, ...(state?.manager && { manager: state.manager }) };
 }

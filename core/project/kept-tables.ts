@@ -5,7 +5,7 @@ import type { Connections } from "../catalogs/connections.js";
 import { splitTableName } from "../catalogs/names.js";
 import type { CatalogSetting } from "../catalogs/schema.js";
 import type { Catalog } from "../catalogs/types.js";
-import { tableStatus } from "../delta/status.js";
+import { tableStatus } from "../delta/table-log.js";
 import { listManagedEntries, type ManagedEntry } from "../registry/own-entry.js";
 import type { SkippedTable } from "../sources/types.js";
 import { isFullName, type ResolvedTable, resolveTable } from "./declared-table.js";

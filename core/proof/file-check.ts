@@ -4,16 +4,23 @@ import { COLUMN_ID, featuresNeeded, MAPPING_MODE, PHYSICAL_NAME, readerFeatures 
 import { checkFile } from "../delta/schema/check.js";
 import { fieldsOf } from "../delta/schema/merge.js";
 import { type LoggedStats, parseStats } from "../delta/stats-read.js";
-import type { TableLog } from "../delta/table-log.js";
-import { loggedColumns } from "../delta/table-log.js";
+import { loggedColumns, type TableLog } from "../delta/table-log.js";
 import { FooterFetcher } from "../footers/fetcher.js";
 import type { FileSchema } from "../formats/parquet/schema.js";
 import { FooterError } from "../formats/parquet/thrift.js";
 import { allFields, type Field, struct } from "../formats/schema.js";
 import { openParquetFile } from "../storage/parquet-file.js";
 import type { Storage } from "../storage/types.js";
-import type { Finding } from "./findings.js";
 import { checkValues, type StatsColumn } from "./values.js";
+
+/** One thing that is wrong with a table. */
+export interface Finding {
+  /** Stable, in UPPER_SNAKE_CASE. */
+  code: string;
+  /** The file, or else the table. */
+  location: string;
+  message: string;
+}
 
 /** Checks a log's entries against the files that they describe. */
 export class FileCheck {

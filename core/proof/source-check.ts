@@ -8,7 +8,7 @@ import { formatHiveType } from "../formats/hive/types.js";
 import { openSource } from "../sources/open.js";
 import type { SourceRequest } from "../sources/request.js";
 import type { ListingEnd } from "../sources/table-source.js";
-import type { Finding } from "./findings.js";
+import type { Finding } from "./file-check.js";
 
 /** Compares a log with its source. It returns the test for each live entry, and reports the rest to `findings`. */
 export async function compareWithSource(

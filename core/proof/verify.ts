@@ -13,8 +13,8 @@ import { sourceRequest } from "../sources/request.js";
 import type { SourceSettings, SourceTable } from "../sources/types.js";
 import { tableRef } from "../storage/table-ref.js";
 import type { ListedFile, Storage } from "../storage/types.js";
+import type { Finding } from "./file-check.js";
 import { FileCheck } from "./file-check.js";
-import type { Finding } from "./findings.js";
 import { compareWithSource } from "./source-check.js";
 
 const FOOTERS_AT_ONCE = 256;

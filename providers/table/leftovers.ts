@@ -1,5 +1,5 @@
 import type { Connections } from "../../core/catalogs/connections.js";
-import { tableStatus } from "../../core/delta/status.js";
+import { tableStatus } from "../../core/delta/table-log.js";
 import { isRegistered, isUnfinished } from "../../core/registry/own-entry.js";
 import { finishWithoutGrants } from "../../core/registry/register.js";
 import type { TablePlan } from "../../core/sync/plan.js";

@@ -1,7 +1,7 @@
 import { LakeshiftError } from "../../core/base/errors.js";
 import { counted } from "../../core/base/units.js";
 import type { Connections } from "../../core/catalogs/connections.js";
-import { type TableStatus, tableStatus } from "../../core/delta/status.js";
+import { type TableStatus, tableStatus } from "../../core/delta/table-log.js";
 import type { DeclaredTable } from "../../core/project/declared-table.js";
 import { neighboursIn } from "../../core/project/neighbours.js";
 import { discoverSources, listingOf } from "../../core/project/sources.js";

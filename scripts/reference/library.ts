@@ -151,22 +151,27 @@ function signatureOf(name: string, type: Type, node: Node): string | undefined {
 export function libraryPage() {
   return entries.flatMap(({ entry, members }) => {
     const named = new Set(members.map(({ node }) => node));
+    /** The exported type that declares the member, or that extends the unexported one which does. */
+    const homeOf = (member: Node) => {
+      const parent = member.getParentOrThrow();
+      const extendsIt = (it: Node) => Node.isInterfaceDeclaration(it) && it.getBaseTypes().includes(parent.getType());
+      return named.has(parent) ? parent : ([...named].find(extendsIt) ?? parent);
+    };
     const sections = members.map(({ name, node }) => {
       const type = node.getType();
       const signature = signatureOf(name, type, node);
       const all = signature || type.isUnion() ? [] : ownProperties(type);
       const properties = all.filter((it) => !typeTextOf(it.node)?.startsWith("z."));
       // Fields of another exported type are listed under that type.
-      const parents = new Set(
-        properties.map((it) => it.node.getParentOrThrow()).filter((it) => it !== node && named.has(it)),
-      );
+      const parents = new Set(properties.map((it) => homeOf(it.node)).filter((it) => it !== node && named.has(it)));
       const rows = properties
-        .filter((it) => !parents.has(it.node.getParentOrThrow()))
+        .filter((it) => !parents.has(homeOf(it.node)))
         .map(({ symbol, name: key, node: member }) => {
           const kind = typeTextOf(member) ?? textOf(symbol.getTypeAtLocation(node));
           return `| \`${key}${symbol.isOptional() ? "?" : ""}\` | ${cell(`\`${kind.replace(/\/\*\*.*?\*\//gs, "")}\``)} | ${cell(commentOf(member))} |`;
         });
-      const definition = signature ?? (type.isUnion() ? node.getText().replace(/^export /, "") : undefined);
+      const options = type.getUnionTypes().map((it) => textOf(it));
+      const definition = signature ?? (type.isUnion() ? `type ${name} = ${options.join(" | ")};` : undefined);
       return [
         `### \`${name}\``,
         commentOf(node),

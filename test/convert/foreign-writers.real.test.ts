@@ -1,7 +1,7 @@
 import { existsSync, rmSync, utimesSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { tableStatus } from "../../core/delta/status.js";
+import { tableStatus } from "../../core/delta/table-log.js";
 import { verify } from "../../core/proof/verify.js";
 import { convertTable } from "../../core/sync/convert-table.js";
 import { destroyTable } from "../../core/sync/destroy.js";

@@ -1,6 +1,6 @@
 import { formatHiveType } from "../../formats/hive/types.js";
-import type { DataType, Field } from "../../formats/schema.js";
-import { PHYSICAL_NAME, TYPE_CHANGES } from "../protocol.js";
+import { allFields, type DataType, type Field, type StructType } from "../../formats/schema.js";
+import { COLUMN_ID, MAPPING_MODE, MAX_COLUMN_ID, needsMapping, PHYSICAL_NAME, TYPE_CHANGES } from "../protocol.js";
 import { recordWidening } from "./check.js";
 import { fieldsOf, pairedParts } from "./merge.js";
 import { canWiden } from "./widening.js";
@@ -63,4 +63,18 @@ export interface SchemaChange {
   column: string;
   from?: string;
   to?: string;
+}
+
+/**
+ * Maps the columns by name, if a name needs it or the table does so already. Physical names are those in the files.
+ * Returns the properties that go with it.
+ */
+export function mapColumns(schema: StructType, configuration: Record<string, string>): Record<string, string> {
+  if (configuration[MAPPING_MODE] !== "name" && !needsMapping(schema)) return {};
+  let highest = Number(configuration[MAX_COLUMN_ID] ?? 0);
+  for (const field of allFields(schema)) {
+    if (field.metadata[PHYSICAL_NAME] === field.name) continue;
+    field.metadata = { ...field.metadata, [COLUMN_ID]: ++highest, [PHYSICAL_NAME]: field.name };
+  }
+  return { [MAPPING_MODE]: "name", [MAX_COLUMN_ID]: String(highest) };
 }

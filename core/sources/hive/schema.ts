@@ -1,7 +1,6 @@
 import { LakeshiftError } from "../../base/errors.js";
 import { checkFile } from "../../delta/schema/check.js";
-import { carryOver } from "../../delta/schema/evolve.js";
-import { mapColumns } from "../../delta/schema/mapping.js";
+import { carryOver, mapColumns } from "../../delta/schema/evolve.js";
 import { byName, mergeColumns, type SchemaBasis } from "../../delta/schema/merge.js";
 import type { Snapshot } from "../../delta/snapshot.js";
 import type { FileShape } from "../../footers/batch.js";
