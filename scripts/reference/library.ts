@@ -148,43 +148,55 @@ function signatureOf(name: string, type: Type, node: Node): string | undefined {
   return `${name}(${parameters.join(", ")}): ${textOf(signature.getReturnType())}`;
 }
 
+/** As it is written, unless it is computed from other types, which would tell a reader nothing. */
+function unionText(name: string, node: Node): string {
+  if (!node.getFirstDescendant(Node.isIndexedAccessTypeNode)) return node.getText().replace(/^export /, "");
+  return `type ${name} =${node
+    .getType()
+    .getUnionTypes()
+    .map((it) => `\n    | ${textOf(it)}`)
+    .join("")};`;
+}
+
 export function libraryPage() {
   return entries.flatMap(({ entry, members }) => {
     const named = new Set(members.map(({ node }) => node));
-    /** The exported type that declares the member, or that extends the unexported one which does. */
+    /** The exported type that declares the member, or that alone extends the unexported one which does. */
     const homeOf = (member: Node) => {
       const parent = member.getParentOrThrow();
       const extendsIt = (it: Node) => Node.isInterfaceDeclaration(it) && it.getBaseTypes().includes(parent.getType());
-      return named.has(parent) ? parent : ([...named].find(extendsIt) ?? parent);
+      const [heir, another] = named.has(parent) ? [] : [...named].filter(extendsIt);
+      return heir && !another ? heir : parent;
     };
-    const sections = members.map(({ name, node }) => {
-      const type = node.getType();
-      const signature = signatureOf(name, type, node);
-      const all = signature || type.isUnion() ? [] : ownProperties(type);
-      const properties = all.filter((it) => !typeTextOf(it.node)?.startsWith("z."));
-      // Fields of another exported type are listed under that type.
-      const parents = new Set(properties.map((it) => homeOf(it.node)).filter((it) => it !== node && named.has(it)));
-      const rows = properties
-        .filter((it) => !parents.has(homeOf(it.node)))
-        .map(({ symbol, name: key, node: member }) => {
-          const kind = typeTextOf(member) ?? textOf(symbol.getTypeAtLocation(node));
-          return `| \`${key}${symbol.isOptional() ? "?" : ""}\` | ${cell(`\`${kind.replace(/\/\*\*.*?\*\//gs, "")}\``)} | ${cell(commentOf(member))} |`;
-        });
-      const options = type.getUnionTypes().map((it) => textOf(it));
-      const definition = signature ?? (type.isUnion() ? `type ${name} = ${options.join(" | ")};` : undefined);
-      return [
-        `### \`${name}\``,
-        commentOf(node),
-        definition && `\`\`\`ts\n${definition}\n\`\`\``,
-        parents.size > 0 &&
-          `It also has fields of ${[...parents].map((it) => `\`${it.getSymbol()?.getName()}\``).join(" and ")}.`,
-        all.length > properties.length &&
-          "[The manifest's reference](manifest.md) describes those of its keys that a manifest has too.",
-        rows.length > 0 && ["| Field | Type | Meaning |", "|---|---|---|", ...rows].join("\n"),
-      ]
-        .filter(Boolean)
-        .join("\n\n");
-    });
+    const sections = members
+      .toSorted((a, b) => a.name.localeCompare(b.name, "en"))
+      .map(({ name, node }) => {
+        const type = node.getType();
+        const signature = signatureOf(name, type, node);
+        const all = signature || type.isUnion() ? [] : ownProperties(type);
+        const properties = all.filter((it) => !typeTextOf(it.node)?.startsWith("z."));
+        // Fields of another exported type are listed under that type.
+        const parents = new Set(properties.map((it) => homeOf(it.node)).filter((it) => it !== node && named.has(it)));
+        const rows = properties
+          .filter((it) => !parents.has(homeOf(it.node)))
+          .map(({ symbol, name: key, node: member }) => {
+            const kind = typeTextOf(member) ?? textOf(symbol.getTypeAtLocation(node));
+            return `| \`${key}${symbol.isOptional() ? "?" : ""}\` | ${cell(`\`${kind.replace(/\/\*\*.*?\*\//gs, "")}\``)} | ${cell(commentOf(member))} |`;
+          });
+        const definition = signature ?? (type.isUnion() ? unionText(name, node) : undefined);
+        return [
+          `### \`${name}\``,
+          commentOf(node),
+          definition && `\`\`\`ts\n${definition}\n\`\`\``,
+          parents.size > 0 &&
+            `It also has fields of ${[...parents].map((it) => `\`${it.getSymbol()?.getName()}\``).join(" and ")}.`,
+          all.length > properties.length &&
+            "[The manifest's reference](manifest.md) describes those of its keys that a manifest has too.",
+          rows.length > 0 && ["| Field | Type | Meaning |", "|---|---|---|", ...rows].join("\n"),
+        ]
+          .filter(Boolean)
+          .join("\n\n");
+      });
     return [`## \`${entry}\``, ...sections];
   });
 }
