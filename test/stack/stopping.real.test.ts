@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { messageOf, problemOf } from "../../core/base/errors.js";
+import { isRunning } from "../../core/base/processes.js";
 import { root, scratch } from "../support/paths.js";
 import { filesUnder, newProject, writeIds } from "../support/project.js";
 import { cliPath, lakeshift, run } from "../support/run.js";
@@ -114,6 +115,14 @@ test.each([
   const { child, nothingStays } = await inMidStep("up");
   process.kill(target === "its group" ? -child.pid : child.pid, signal);
   await nothingStays();
+});
+
+test.skipIf(!existsSync("/proc"))("a dead process that nobody collects holds no lock", async () => {
+  const parent = spawn("sh", ["-c", "sleep 0.2 & echo $!; exec sleep 60"]);
+  onTestFinished(() => void parent.kill());
+  const pid = Number(await once(parent.stdout, "data"));
+  await vi.waitFor(() => expect(isRunning(pid)).toBe(false), { timeout: 30_000 });
+  expect([existsSync(`/proc/${pid}`), isRunning(parent.pid)]).toEqual([true, true]);
 });
 
 test.each(["stdout", "stderr"] as const)("the work goes on when %s is closed", async (stream) => {
