@@ -40,7 +40,8 @@ export async function engineCommand(path: string): Promise<automation.PulumiComm
       once(engine, "close"),
     ]);
     if (code === 0) return { stdout, stderr, code };
-    const said = killer ? `error: the engine was ended by ${killer}\n\n${stderr}` : stderr;
+    // The SDK puts a label before this, and `engineFailure` looks for a line that starts with "error".
+    const said = killer ? `\nerror: the engine was ended by ${killer}\n\n${stderr}` : `\n${stderr}`;
     throw createCommandError(new CommandResult(stdout, said, code ?? -1));
   }
   const { stdout } = await run(["version"], undefined, { PULUMI_SKIP_UPDATE_CHECK: "true" });

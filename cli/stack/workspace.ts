@@ -64,6 +64,19 @@ export async function despiteDeadLock<T>(stack: Stack, work: () => Promise<T>): 
   }
 }
 
+/** By Pulumi's own words, as it gives no codes. */
+const NEXT_STEPS: [RegExp, string][] = [
+  [/passphrase/i, "Set PULUMI_CONFIG_PASSPHRASE to the stack's passphrase."],
+  [
+    /failed to load checkpoint/,
+    "If a full disk cut the stack's file under .pulumi/stacks short, make room and put its newest whole copy from .pulumi/backups in its place.",
+  ],
+  [
+    /Expected argument of type pulumirpc/,
+    "The program has loaded a second @pulumi/pulumi. Run the project's own command, with npx lakeshift.",
+  ],
+];
+
 /** Explains a failure of the engine from the errors that it reported, or else from what it printed. */
 export function engineFailure(error: unknown, stack: string, diagnostics: readonly string[]): LakeshiftError {
   const known = knownProblemOf(error, stack);
@@ -71,7 +84,10 @@ export function engineFailure(error: unknown, stack: string, diagnostics: readon
   const printed = messageOf(error);
   const said =
     /^error: [\s\S]*?(?=\n\s*\n|\n err\?|$(?![\s\S]))/m.exec(printed)?.[0].slice("error: ".length) ?? printed;
-  const reason = (diagnostics.length > 0 ? diagnostics.join("\n") : said).trim().slice(0, 4000);
+  const reason = (diagnostics.length > 0 ? diagnostics.join("\n") : said)
+    .replace(/\n +at .*/g, "")
+    .trim()
+    .slice(0, 4000);
   if (/currently locked|\[409\] Conflict/.test(printed)) {
     const next = "Wait for that run to end. If it was killed, run again with --unlock.";
     return new LakeshiftError({
@@ -81,8 +97,8 @@ export function engineFailure(error: unknown, stack: string, diagnostics: readon
       next,
     });
   }
-  const next = /passphrase/i.test(reason)
-    ? "Set PULUMI_CONFIG_PASSPHRASE to the stack's passphrase."
-    : "Remove the cause and run again. Whatever was done so far is adopted.";
+  const next =
+    NEXT_STEPS.find(([words]) => words.test(reason))?.[1] ??
+    "Remove the cause and run again. Whatever was done so far is adopted.";
   return new LakeshiftError({ code: "ENGINE_FAILED", subject: stack, reason: `Pulumi failed: ${reason}`, next });
 }

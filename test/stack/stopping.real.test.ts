@@ -151,6 +151,19 @@ test.skipIf(!existsSync("/dev/full"))("a result that does not fit on the disk is
   });
 });
 
+test("the engine's own failure is given in its words, with no stack trace", async () => {
+  const project = await oneTable();
+  project.write("index.ts", `${project.read("index.ts")}\nprocess.nextTick(() => { throw new Error("too late"); });`);
+  const { error, stderr } = await project.run("preview");
+  expect(error).toMatchObject({ code: "ENGINE_FAILED", reason: expect.stringContaining("too late") });
+  expect(stderr).not.toMatch(/^\s+at /m);
+  project.write(".lakeshift/state/.pulumi/stacks/lake/dev.json", '{"version":3,');
+  expect((await project.run("up")).error).toMatchObject({
+    reason: expect.stringMatching(/^Pulumi failed: failed to load checkpoint.*$/),
+    next: expect.stringContaining("backups"),
+  });
+});
+
 test("anything thrown becomes one line with a code", () => {
   const system = (code: string) => Object.assign(new Error(code), { code, syscall: "write" });
   const codes = ["ENOSPC", "EDQUOT", "EFBIG", "EROFS"].map((code) => problemOf(system(code), "t").code);
