@@ -63,6 +63,12 @@ export class Observer {
     }
   }
 
+  /** Whether a change is missing from the report. An older copy of lakeshift records its plans where this does not look. */
+  get missesPlans(): boolean {
+    const changes = [...this.resources.values()].filter(({ op }) => op === "create" || op === "update");
+    return changes.some(({ news }) => news === undefined);
+  }
+
   /** The engine's errors that the journal does not explain. */
   get diagnostics(): string[] {
     const isExplained = (urn = "") => urn.includes(TYPE_PREFIX) && this.failed.has(urn.split("::").slice(3).join("::"));

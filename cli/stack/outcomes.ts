@@ -1,6 +1,5 @@
 import type { StepEventMetadata } from "@pulumi/pulumi/automation/index.js";
 import pLimit from "p-limit";
-import { LakeshiftError } from "../../core/base/errors.js";
 import { safeProblem } from "../../core/base/references.js";
 import type { Connections } from "../../core/catalogs/connections.js";
 import type { Envelope } from "../../providers/common/kind.js";
@@ -42,7 +41,6 @@ async function reportResource(observed: Observed, run: Run, connections: Connect
       const reason = "the run ended before this was done";
       return { ...reported, problem: { code: "NOT_RUN", subject: reported.title, reason, next: "Run again." } };
     }
-    if (!news && !problem && (change === "create" || change === "update")) throw olderCopy(reported.title);
     if (news && !problem) Object.assign(reported, kind.review(news, olds, plan));
     else if (olds && !problem && change === "delete")
       Object.assign(reported, await kind.remove(olds, connections, true));
@@ -53,17 +51,6 @@ async function reportResource(observed: Observed, run: Run, connections: Connect
   } catch (error) {
     return { ...reported, problem: problem ?? safeProblem(error, reported.title) };
   }
-}
-
-/** An older copy records its plans where this command does not look, and a plan that is not shown has no risks. */
-function olderCopy(subject: string): LakeshiftError {
-  const reason = "the program gave no plan for this, as it loads an older lakeshift than this command's";
-  return new LakeshiftError({
-    code: "PROJECT_INVALID",
-    subject,
-    reason,
-    next: "Upgrade the project's, or run that one with npx lakeshift.",
-  });
 }
 
 function reportOther({ op, type, urn }: StepEventMetadata): ReportedResource {

@@ -71,6 +71,7 @@ export async function runStack(options: RunOptions, onProgress: OnProgress): Pro
         throw new LakeshiftError({ code: "NOT_RUN", subject: label, reason: "a signal stopped the run", next });
       }
       if (failure) throw failure;
+      if (observer.missesPlans && command !== "refresh") throw olderCopy(root);
     });
   } catch (failure) {
     error = safeProblem(engineFailure(failure, label, observer.diagnostics), label);
@@ -116,6 +117,15 @@ async function operate(stack: Stack, project: Project, run: Run, observer: Obser
   await observer.follow(async (journalFile) => {
     stack.workspace.envVars[JOURNAL_VARIABLE] = journalFile;
     if (!stopping.aborted) await despiteDeadLock<unknown>(stack, operations[run.command]);
+  });
+}
+
+function olderCopy(root: string): LakeshiftError {
+  return new LakeshiftError({
+    code: "PROJECT_INVALID",
+    subject: root,
+    reason: "the program loads an older lakeshift than this command's, so the report lacks its plans",
+    next: "Upgrade the project's lakeshift, or run that one with npx lakeshift.",
   });
 }
 

@@ -189,4 +189,10 @@ test("the program may load another copy of lakeshift, and finds no setting in it
   const up = await project.run("up", "--plan", "plan.json");
   expect([up.code, up.changes]).toEqual([0, { "main.s.t": "create" }]);
   expect(JSON.parse(`${/^\{.*/m.exec(up.stderr)}`)).toEqual({ ...process.env, ...project.options.env });
+
+  // A copy that records its plans elsewhere must not make a preview look empty.
+  const journal = "node_modules/lakeshift/dist/providers/common/journal.js";
+  project.write(journal, project.read(journal).replace("lakeshift:journal", "elsewhere"));
+  writeIds(project.path("data/t/2.parquet"), 2);
+  expect((await project.run("preview")).error.code).toBe("PROJECT_INVALID");
 });
