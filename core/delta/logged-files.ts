@@ -1,5 +1,6 @@
 import { hash, hashText, KeyTable } from "../base/key-table.js";
 import { isInside, parentOf } from "../base/location.js";
+import { isHiddenBelow } from "../formats/hive/folders.js";
 import type { ListedFile } from "../storage/types.js";
 import { type Add, ETAG_TAG, type PartitionValues, vectorId } from "./actions.js";
 import { FilesDigest } from "./digest.js";
@@ -9,6 +10,7 @@ const MODIFIED = 1;
 const ETAG = 2;
 const PARTITION = 3;
 const WIDTH = 4;
+const MAY_BE_HIDDEN = /(^|\/)[_.]/;
 
 /** Numbers a table's distinct partitions. */
 export class PartitionIds {
@@ -39,6 +41,8 @@ export class LoggedFiles {
   readonly partitionIds = new PartitionIds();
   readonly partitions = new Set<number>();
   readonly outsideRoot = new Set<string>();
+  /** The folders of registered partitions that lie in the root under a hidden name. */
+  readonly hiddenInRoot = new Set<string>();
   private readonly keys = new KeyTable();
   private facts = new Float64Array(64 * WIDTH);
 
@@ -65,6 +69,8 @@ export class LoggedFiles {
     this.bytes += add.size;
     this.partitions.add(partition);
     if (!isInside(this.root, location)) this.outsideRoot.add(parentOf(location));
+    else if (MAY_BE_HIDDEN.test(add.path) && isHiddenBelow(this.root, parentOf(location)))
+      this.hiddenInRoot.add(parentOf(location));
   }
 
   /** The file's number, or -1. */

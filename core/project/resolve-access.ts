@@ -1,6 +1,6 @@
 import pLimit from "p-limit";
 import { hasCode, LakeshiftError } from "../base/errors.js";
-import { isLocal } from "../base/location.js";
+import { isInside, isLocal } from "../base/location.js";
 import { type AccessPlan, accessInvalid, planAccess } from "../catalogs/access.js";
 import type { Connections } from "../catalogs/connections.js";
 import { managerOf } from "../registry/tags.js";
@@ -80,5 +80,5 @@ async function foldersOfEntry(entry: Entry<TableEntry>, connections: Connections
 }
 
 async function foldersOfTable(table: SourceTable): Promise<string[]> {
-  return [table.location, ...(await foldersOutsideRoot(table))];
+  return [table.location, ...(await foldersOutsideRoot(table)).filter((folder) => !isInside(table.location, folder))];
 }

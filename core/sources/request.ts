@@ -1,6 +1,7 @@
 import { digestOfText, withSortedKeys } from "../base/digest.js";
 import { LakeshiftError } from "../base/errors.js";
 import { isInside, normalizeLocation } from "../base/location.js";
+import { isHiddenBelow } from "../formats/hive/folders.js";
 import { checkTimeZone } from "../formats/hive/time-zone.js";
 import { parseColumns } from "../formats/hive/types.js";
 import type { Field } from "../formats/schema.js";
@@ -71,11 +72,11 @@ export function sourceRequest(table: TableRef, given: SourceTable & SourceSettin
   };
 }
 
-/** The folders in which the source says that it has files, apart from those in its root. */
+/** The folders in which the source says that it has files, apart from those that a listing of its root reaches. */
 export async function foldersOutsideRoot({ location, layout, partitions = [] }: SourceTable): Promise<string[]> {
   const root = normalizeLocation(location);
   const registered = typeof partitions === "function" ? await partitions() : partitions;
   return [...(layout ? [layout.root] : []), ...registered.map((partition) => partition.location)]
     .map((folder) => normalizeLocation(folder, root))
-    .filter((folder) => folder !== root && !isInside(root, folder));
+    .filter((folder) => folder !== root && (!isInside(root, folder) || isHiddenBelow(root, folder)));
 }

@@ -17,7 +17,7 @@ const LOGS_AT_ONCE = 16;
 export interface Neighbour {
   name: string;
   root: string;
-  /** The folders outside its root that hold its files. Absent when only its root is known. */
+  /** The folders that hold its files and that a listing of its root does not reach. Absent when only its root is known. */
   outside?: () => Promise<Outside>;
 }
 
@@ -167,5 +167,8 @@ export function declaredNeighbour(name: string, table: SourceTable): Neighbour {
 
 function outsideOf({ live, removedByOthers, removalTimes }: TableLog): Outside {
   const removedAt = (location: string) => removalTimes[removedByOthers.indexOf(location)];
-  return { folders: [...live.outsideRoot], removedAt: removalTimes.length > 0 ? removedAt : undefined };
+  return {
+    folders: [...live.outsideRoot, ...live.hiddenInRoot],
+    removedAt: removalTimes.length > 0 ? removedAt : undefined,
+  };
 }

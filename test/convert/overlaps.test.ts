@@ -123,3 +123,9 @@ test("a table under a hidden folder, or with a longer name, is no overlap", asyn
     expect(warningsOf(result)).toEqual([]);
   }
 });
+
+test("a hidden folder counts for the table that has a partition there", async () => {
+  const { a, b } = twoTables("a/_backfill");
+  await convertTable(a);
+  expect((await refusal(convertTable({ ...b, cutover: true }))).code).toBe("LOCATIONS_OVERLAP");
+});

@@ -13,6 +13,14 @@ export function isHiddenFolder(name: string): boolean {
   return (name.startsWith("_") || name.startsWith(".")) && (!name.includes("=") || isStagingFolder(name));
 }
 
+/** Whether a listing of the root, or a VACUUM of it, passes over this folder below it. */
+export function isHiddenBelow(root: string, folder: string): boolean {
+  return folder
+    .slice(root.length + 1)
+    .split("/")
+    .some(isHiddenFolder);
+}
+
 /** Job markers, checksums, folder placeholders and copies in progress. */
 export function isHiddenFile(name: string): boolean {
   return (
