@@ -47,7 +47,9 @@ function describe(result: VacuumResult): string[] {
     ...(heldBack.length > 0 ? [`Held back ${counted(heldBack.length, "file")}`] : []),
     ...firstLines(heldBack.map((file) => `  ${file.location}: ${file.reason}`)),
     ...(result.neighboursUnchecked
-      ? ["Not checked: whether another table holds them. Name the catalog with --catalog."]
+      ? [
+          "Not checked: whether another table holds them. Run this in the table's project, or name its catalog with --catalog.",
+        ]
       : []),
     ...(applied || deleted.length === 0 ? [] : ["Add --apply to delete them."]),
   ];

@@ -1,6 +1,5 @@
 import { hash, hashText, KeyTable } from "../base/key-table.js";
 import { isInside, parentOf } from "../base/location.js";
-import { isHiddenBelow } from "../formats/hive/folders.js";
 import type { ListedFile } from "../storage/types.js";
 import { type Add, ETAG_TAG, type PartitionValues, vectorId } from "./actions.js";
 import { FilesDigest } from "./digest.js";
@@ -10,7 +9,6 @@ const MODIFIED = 1;
 const ETAG = 2;
 const PARTITION = 3;
 const WIDTH = 4;
-const MAY_BE_HIDDEN = /(^|\/)[_.]/;
 
 /** Numbers a table's distinct partitions. */
 export class PartitionIds {
@@ -40,9 +38,10 @@ export class LoggedFiles {
   readonly digest = new FilesDigest();
   readonly partitionIds = new PartitionIds();
   readonly partitions = new Set<number>();
+  /** The folders in which the files lie, and those of them that are outside the root. */
+  readonly folders = new Set<string>();
   readonly outsideRoot = new Set<string>();
-  /** The folders of registered partitions that lie in the root under a hidden name. */
-  readonly hiddenInRoot = new Set<string>();
+  private latestFolder = "";
   private readonly keys = new KeyTable();
   private facts = new Float64Array(64 * WIDTH);
 
@@ -68,9 +67,10 @@ export class LoggedFiles {
     this.facts[at + PARTITION] = partition;
     this.bytes += add.size;
     this.partitions.add(partition);
-    if (!isInside(this.root, location)) this.outsideRoot.add(parentOf(location));
-    else if (MAY_BE_HIDDEN.test(add.path) && isHiddenBelow(this.root, parentOf(location)))
-      this.hiddenInRoot.add(parentOf(location));
+    if (location.lastIndexOf("/") === this.latestFolder.length && location.startsWith(this.latestFolder)) return;
+    this.latestFolder = parentOf(location);
+    this.folders.add(this.latestFolder);
+    if (!isInside(this.root, location)) this.outsideRoot.add(this.latestFolder);
   }
 
   /** The file's number, or -1. */

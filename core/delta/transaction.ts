@@ -9,6 +9,7 @@ import {
   type CommitInfo,
   encodeAction,
   logFile,
+  logFolder,
   type Metadata,
   type Protocol,
   type Txn,
@@ -127,7 +128,9 @@ export class DeltaTransaction {
     }
     const head = [{ commitInfo }, ...(txn ? [{ txn }] : []), ...this.tableActions()].map(encodeAction).join("");
     const body = bodyOf([Buffer.from(head), this.lines, ...(this.encoded ? [this.encoded.lines] : [])]);
-    this.committed = (await this.create(body, txnId)) && (await this.baseIsInLog());
+    if (!(await this.create(body, txnId))) return false;
+    this.committed = await this.baseIsInLog();
+    if (!this.committed) await this.withdrawIfAlone();
     return this.committed;
   }
 
@@ -178,5 +181,12 @@ export class DeltaTransaction {
     if (!listed) return true;
     const now = await this.storage.stat(listed.location);
     return now?.size === listed.size && (listed.etag ? now.etag === listed.etag : now.modifiedAt === listed.modifiedAt);
+  }
+
+  /** A later version with nothing before it would leave the log damaged, and a lost one can be rebuilt. */
+  private async withdrawIfAlone(): Promise<void> {
+    const location = logFile(this.root, this.version);
+    const { files } = await this.storage.listFolder(logFolder(this.root));
+    if (files.every((file) => file.location === location)) await this.storage.delete([location]);
   }
 }

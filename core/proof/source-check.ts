@@ -1,5 +1,6 @@
 import { Faults } from "../base/faults.js";
 import type { PartitionValues } from "../delta/actions.js";
+import { handedOverAtCutover } from "../delta/cutover-record.js";
 import { MAPPING_MODE, PHYSICAL_NAME } from "../delta/protocol.js";
 import { byName } from "../delta/schema/merge.js";
 import { accountedFor, loggedColumns, type TableLog } from "../delta/table-log.js";
@@ -8,6 +9,7 @@ import { formatHiveType } from "../formats/hive/types.js";
 import { openSource } from "../sources/open.js";
 import type { SourceRequest } from "../sources/request.js";
 import type { ListingEnd } from "../sources/table-source.js";
+import type { ListedFile } from "../storage/types.js";
 import type { Finding } from "./file-check.js";
 
 /** Compares a log with its source. It returns the test for each live entry, and reports the rest to `findings`. */
@@ -25,7 +27,10 @@ export async function compareWithSource(
   const mirrors = log.phase === "foreign" ? snapshot.version === 0 && !mapped : !log.changedByOthers;
   const faults = new Faults();
   const isKnown = accountedFor(log);
-  const ignore = (file: Parameters<typeof isKnown>[0]) => live.indexOf(file.location) < 0 && isKnown(file);
+  // Checkpoints forget old tombstones, and a file that waits for vacuum must not pass for missing rows.
+  const wasHandedOver = mirrors ? undefined : await handedOverAtCutover(request.table.storage, log);
+  const ignore = (file: ListedFile) =>
+    live.indexOf(file.location) < 0 && (isKnown(file) || wasHandedOver?.(file) === true);
   const source = await openSource(request, { log, faults, isUncommitted, ignore });
 
   const expected = new Map<number, PartitionValues>();

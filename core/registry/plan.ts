@@ -35,6 +35,9 @@ export interface WantedEntry {
   /** The source's id, recorded so that the entry can be traced to it once the source is gone. */
   source?: string;
   takeOver?: boolean;
+  /** Whether the table is cut over, and whether this run does that. */
+  isCutOver?: boolean;
+  cutsOver?: boolean;
   /** The name under which the table was last registered, whether or not it differs. */
   previousName?: string;
 }
@@ -95,6 +98,8 @@ export async function planSteps(catalog: Catalog, wanted: WantedEntry, storage: 
         manager: wanted.manager,
         source: wanted.source,
         grants: ours,
+        // The tag is not worth dropping an entry for, nor an update of one that was cut over without it.
+        isCutOver: wanted.isCutOver && (!entry || tags.isCutOver || (wanted.cutsOver && abilities.update)),
         properties: Object.keys(wanted.properties ?? {}),
       }),
     },

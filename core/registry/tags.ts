@@ -15,18 +15,21 @@ export interface Tags {
   grants: Grants;
   /** The keys of the properties that lakeshift set, and so may remove. */
   properties: string[];
+  /** Set once the table is cut over, so that a lost log is not rebuilt from its folder. */
+  isCutOver?: boolean;
 }
 
 export function isTag(key: string): boolean {
   return key.startsWith(TAG_PREFIX);
 }
 
-export function encodeTags({ manager, source, grants, properties }: Tags): Record<string, string> {
+export function encodeTags({ manager, source, grants, properties, isCutOver }: Tags): Record<string, string> {
   const values = {
     formatVersion: String(FORMAT_VERSION),
     stack: manager?.stack,
     resource: manager?.resource,
     source,
+    phase: isCutOver ? "cutover" : undefined,
     grants: Object.keys(grants).length > 0 ? JSON.stringify(grants) : undefined,
     properties: properties.length > 0 ? JSON.stringify(properties.toSorted()) : undefined,
   };
@@ -52,7 +55,13 @@ export function decodeTags(entry: Pick<CatalogEntry, "name" | "properties">): Ta
     const grants = JSON.parse(read("grants") || "{}") as Grants;
     const properties = JSON.parse(read("properties") || "[]") as string[];
     if (![properties, ...Object.values(grants)].every(isTextList)) throw new Error("not a list of text");
-    return { manager: managerOf(entry), source: read("source") || undefined, grants, properties };
+    return {
+      manager: managerOf(entry),
+      source: read("source") || undefined,
+      grants,
+      properties,
+      isCutOver: read("phase") === "cutover",
+    };
   } catch {
     throw new LakeshiftError({
       code: "CATALOG_TAGS_DAMAGED",

@@ -1,5 +1,4 @@
 import { LakeshiftError } from "../base/errors.js";
-import { LAYOUT_PROPERTY } from "../delta/state.js";
 import type { DiscoveryContext, Found } from "./discovery.js";
 import { discoverLocation, type LocationSpec } from "./hive/discover.js";
 import { openHiveSource } from "./hive/source.js";
@@ -13,7 +12,10 @@ const CATALOGS = {
   metastore: () => import("./databricks/discover.js"),
 };
 
-/** Table formats, likewise. Each also exports `openSource`, for the tables that `discover` marks with the same key. */
+/**
+ * Table formats, likewise. Each also exports `openSource`, for the tables that `discover` marks with the same key. Its
+ * source gives the log a property under `lakeshift.KEY.`, which keeps the folder from ever being read in another way.
+ */
 const FORMATS = {
   iceberg: () => import("./iceberg/index.js"),
 };
@@ -28,7 +30,7 @@ export type SourceSpec = Parameters<SourceModule["discover"]>[0] | LocationSpec;
 /** Reaches nothing, and loads no client, until `discover` is called. */
 export function openDiscovery(spec: SourceSpec, context: DiscoveryContext = {}): { discover(): Promise<Found> } {
   async function discover(): Promise<Found> {
-    const load = chosenBy<() => Promise<SourceModule>>(SOURCES, spec);
+    const [, load] = chosenBy<() => Promise<SourceModule>>(SOURCES, spec) ?? [];
     if (!load) return discoverLocation(spec as LocationSpec, context.baseFolder);
     return (await load()).discover(spec as never, context);
   }
@@ -40,18 +42,23 @@ export async function openSource(request: SourceRequest, basis: SourceBasis): Pr
   const { log } = basis;
   // An empty list stands for a source that is gone.
   if (request.files?.length === 0 && log?.phase === "diverged") return openHiveSource(request, basis);
-  const load = chosenBy(FORMATS, request.description);
-  if (load) return (await load()).openSource(request.description as never, request, basis);
-  if (!log?.snapshot.metadata.configuration[LAYOUT_PROPERTY]) return openHiveSource(request, basis);
+  const [format, load] = chosenBy(FORMATS, request.description) ?? [];
+  const properties = Object.keys(log?.snapshot.metadata.configuration ?? {});
+  const mirrored = Object.keys(FORMATS).find((key) => properties.some((it) => it.startsWith(`lakeshift.${key}.`)));
+  if (mirrored === undefined || mirrored === format) {
+    return load
+      ? (await load()).openSource(request.description as never, request, basis)
+      : openHiveSource(request, basis);
+  }
   throw new LakeshiftError({
     code: "SOURCE_KIND_CHANGED",
     subject: request.table.id,
-    reason: "this Delta table mirrors an Iceberg table, and a listing of its folder would bring deleted rows back",
-    next: "Name the source with `from: iceberg` (--iceberg-catalog, or the path of its metadata file).",
+    reason: `this Delta table mirrors a table in the ${mirrored} format, and a listing of its folder would bring deleted rows back`,
+    next: `Name the source with \`from: ${mirrored}\`. On the command line, an Iceberg table takes --iceberg-catalog or the path of its metadata file.`,
   });
 }
 
-/** The module whose key the object has. */
-function chosenBy<Module>(modules: Record<string, Module>, keyed: object): Module | undefined {
-  return Object.entries(modules).find(([key]) => (keyed as Record<string, unknown>)[key])?.[1];
+/** The key that the object has, with its module. */
+function chosenBy<Module>(modules: Record<string, Module>, keyed: object): [string, Module] | undefined {
+  return Object.entries(modules).find(([key]) => (keyed as Record<string, unknown>)[key]);
 }

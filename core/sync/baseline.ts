@@ -1,4 +1,5 @@
 import type { CatalogEntry } from "../catalogs/types.js";
+import { TAG_PREFIX } from "../catalogs/types.js";
 import { featuresNeeded, MAPPING_MODE, needsMapping, readerFeatures } from "../delta/protocol.js";
 import { PHASE_PROPERTY } from "../delta/state.js";
 import { type Phase, readTableLog, type TableLog } from "../delta/table-log.js";
@@ -56,5 +57,6 @@ function rememberedBy({ schema, partitionBy, properties }: CatalogEntry): Rememb
   const isMapped = needsMapping(schema) || /^(name|id)$/.test(properties[MAPPING_MODE] ?? "");
   const copied = Object.keys(properties).flatMap((key) => /^delta\.feature\.(\w+)$/.exec(key)?.[1] ?? []);
   const features = [...new Set([...featuresNeeded(schema), ...(isMapped ? ["columnMapping"] : []), ...copied])];
-  return { partitionBy, features, ...(properties[PHASE_PROPERTY] === "cutover" && { phase: "cutover" }) };
+  const isCutOver = [PHASE_PROPERTY, `${TAG_PREFIX}phase`].some((key) => properties[key] === "cutover");
+  return { partitionBy, features, ...(isCutOver && { phase: "cutover" }) };
 }

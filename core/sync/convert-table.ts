@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { LakeshiftError } from "../base/errors.js";
 import { logFolder } from "../delta/actions.js";
+import { recordCutover } from "../delta/cutover-record.js";
 import { readSegment } from "../delta/segment.js";
 import { dropFooterCache } from "../footers/cache.js";
 import type { TableRef } from "../storage/table-ref.js";
@@ -9,7 +10,6 @@ import type { ManagedOptions } from "./options.js";
 import { syncJob } from "./options.js";
 import type { TableResult } from "./plan.js";
 import { draftTable, registrarOf } from "./plan-table.js";
-import { recordCutover } from "./vacuum/cutover-record.js";
 
 const MAX_TRIES = 12;
 const OPERATIONS = { convert: "CONVERT", sync: "SYNC", cutover: "CUTOVER", none: "" };

@@ -1,12 +1,13 @@
+import { existsSync, realpathSync } from "node:fs";
 import pLimit from "p-limit";
 import { LakeshiftError } from "../base/errors.js";
-import { isLocal, nameOf, normalizeLocation, parentOf } from "../base/location.js";
+import { isInside, isLocal, nameOf, normalizeLocation, parentOf } from "../base/location.js";
 import type { Catalog } from "../catalogs/types.js";
 import { noLog } from "../delta/segment.js";
 import { openSnapshot } from "../delta/snapshot.js";
 import { readState } from "../delta/state.js";
 import { readTableLog, type TableLog } from "../delta/table-log.js";
-import { isHiddenFolder } from "../formats/hive/folders.js";
+import { isHiddenBelow, isHiddenFolder } from "../formats/hive/folders.js";
 import { foldersOutsideRoot } from "../sources/request.js";
 import type { SourceTable } from "../sources/types.js";
 import type { Storage } from "../storage/types.js";
@@ -17,7 +18,7 @@ const LOGS_AT_ONCE = 16;
 export interface Neighbour {
   name: string;
   root: string;
-  /** The folders that hold its files and that a listing of its root does not reach. Absent when only its root is known. */
+  /** The folders that hold its files and that lie outside its root, under a hidden name or behind a link. Absent when only its root is known. */
   outside?: () => Promise<Outside>;
 }
 
@@ -25,6 +26,13 @@ interface Outside {
   folders: readonly string[];
   /** When a Delta writer took the file out of the table, if one did. */
   removedAt?(location: string): number | undefined;
+}
+
+interface Reach {
+  /** Their roots alone; also the logs of those that lakeshift registered; also the declared ones' partitions. */
+  depth: "roots" | "logs" | "partitions";
+  /** The first part of their names. Default: any. */
+  scope?: string;
 }
 
 /** A folder of one table that is, holds or lies in a folder of the neighbour. */
@@ -44,7 +52,7 @@ export class FolderIndex {
 
   add(neighbour: Neighbour, { folders, removedAt }: Outside = { folders: [] }): void {
     if (removedAt) this.removals.push([neighbour, removedAt]);
-    for (const folder of [neighbour.root, ...folders]) {
+    for (const folder of [neighbour.root, ...folders].flatMap(spellingsOf)) {
       const overlap = { neighbour, folder };
       if (!this.at.get(folder)?.push(overlap)) this.at.set(folder, [overlap]);
       for (const above of foldersAround(folder))
@@ -52,13 +60,18 @@ export class FolderIndex {
     }
   }
 
+  hasTableAt(root: string): boolean {
+    return this.at.get(root)?.some(({ neighbour }) => neighbour.root === root) ?? false;
+  }
+
   /** What other tables than the one at `root` have at, above or below the location. */
   overlapping(root: string, location: string): Overlap[] {
-    const around = [location, ...foldersAround(location)].flatMap((folder) => this.at.get(folder) ?? []);
-    return [
-      ...around.map(({ neighbour }) => ({ neighbour, folder: location })),
-      ...(this.below.get(location) ?? []),
-    ].filter(({ neighbour }) => neighbour.root !== root);
+    const overlaps = spellingsOf(location).flatMap((spelled) => {
+      const around = [spelled, ...foldersAround(spelled)].flatMap((folder) => this.at.get(folder) ?? []);
+      return [...around.map(({ neighbour }) => ({ neighbour, folder: location })), ...(this.below.get(spelled) ?? [])];
+    });
+    const own = spellingsOf(root);
+    return overlaps.filter(({ neighbour }) => !spellingsOf(neighbour.root).some((it) => own.includes(it)));
   }
 
   /** Another table that has the file in one of its folders, or that let go of it after `since`. */
@@ -67,6 +80,12 @@ export class FolderIndex {
       neighbour.root !== root && (removedAt(file) ?? 0) > since;
     return this.overlapping(root, file)[0]?.neighbour ?? this.removals.find(needs)?.[0];
   }
+}
+
+/** On disk, a link gives a folder a second name. */
+function spellingsOf(location: string): string[] {
+  const real = isLocal(location) && existsSync(location) ? realpathSync.native(location) : location;
+  return real === location ? [location] : [location, real];
 }
 
 /** The folders above a location from which a listing or a VACUUM reaches it. Both pass over hidden folders. */
@@ -93,21 +112,24 @@ export class Neighbours {
     private readonly declared: readonly Neighbour[] = [],
   ) {}
 
+  /** Whether the tables are those of this table's own catalog: one that was named, or the default one if it is there. */
+  isOwnCatalog(root: string, index: FolderIndex): boolean {
+    return this.catalog !== undefined || index.hasTableAt(root);
+  }
+
   hasCatalogFor(root: string): boolean {
     return this.catalog !== undefined || isLocal(root);
   }
 
-  /** The roots alone, which takes no log to be read. `scope` is the first part of a table's name. */
-  roots(root: string, scope: string | undefined): Promise<FolderIndex> {
-    return this.once(`roots ${this.hasCatalogFor(root)} ${scope}`, async (index) => {
-      for (const neighbour of [...(await this.registered(root, scope)), ...this.declared]) index.add(neighbour);
-    });
-  }
-
-  /** Every folder, by the logs of the tables that lakeshift registered and by the partitions of the declared ones. */
-  folders(root: string): Promise<FolderIndex> {
-    return this.once(`folders ${this.hasCatalogFor(root)}`, async (index) => {
-      const all = [...(await this.registered(root)), ...this.leaving.values(), ...this.declared];
+  /** The neighbours of the table at `root`. */
+  folders(root: string, { depth, scope }: Reach): Promise<FolderIndex> {
+    return this.once(`${depth} ${scope} ${this.hasCatalogFor(root)}`, async (index) => {
+      const rootOf = ({ name, root }: Neighbour): Neighbour => ({ name, root });
+      const registered = [...(await this.registered(root, scope)), ...this.leaving.values()];
+      const all = [
+        ...(depth === "roots" ? registered.map(rootOf) : registered),
+        ...(depth === "partitions" ? this.declared : this.declared.map(rootOf)),
+      ];
       await pLimit(LOGS_AT_ONCE).map(all, async (neighbour) => {
         try {
           // A log may be deleted while it is read.
@@ -165,10 +187,12 @@ export function declaredNeighbour(name: string, table: SourceTable): Neighbour {
   return { name, root, outside: async () => ({ folders: await foldersOutsideRoot(table) }) };
 }
 
-function outsideOf({ live, removedByOthers, removalTimes }: TableLog): Outside {
+function outsideOf({ snapshot: { root }, live, removedByOthers, removalTimes }: TableLog): Outside {
   const removedAt = (location: string) => removalTimes[removedByOthers.indexOf(location)];
+  const isBeyondRoot = (folder: string) =>
+    folder !== root && (!isInside(root, folder) || isHiddenBelow(root, folder) || spellingsOf(folder).length > 1);
   return {
-    folders: [...live.outsideRoot, ...live.hiddenInRoot],
+    folders: [...live.folders].filter(isBeyondRoot),
     removedAt: removalTimes.length > 0 ? removedAt : undefined,
   };
 }

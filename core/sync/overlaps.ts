@@ -42,7 +42,7 @@ export function checkConflicts(tables: readonly TableClaim[]): void {
 /**
  * A vacuum of one table deletes the files of another that shares a folder with it. Two mirrors are safe, as neither is
  * vacuumed, and get a warning. So this refuses a cutover, and a commit that first reaches into a table which Delta
- * writers have. Only these read the neighbours' logs; any other plan is compared with their roots, if at all.
+ * writers have. It looks furthest for a cutover or a new folder outside the root, and not at all for a plain sync.
  */
 export async function guardOverlaps(
   plan: TablePlan,
@@ -52,11 +52,14 @@ export async function guardOverlaps(
   const { source: id, location: root, outsideRoot, action, target } = plan;
   const cutover = action === "cutover";
   const fresh = outsideRoot.filter((folder) => !log?.live.outsideRoot.has(folder));
-  const thorough = cutover || fresh.length > 0;
-  if (!thorough && outsideRoot.length === 0 && (log || target === undefined)) return [];
-  const index = await (thorough
-    ? neighbours.folders(root)
-    : neighbours.roots(root, target?.toLowerCase().split(".")[0]));
+  const isNew = !log && target !== undefined;
+  if (!cutover && !isNew && outsideRoot.length === 0) return [];
+  const scope = target?.toLowerCase().split(".")[0];
+  const reach =
+    cutover || fresh.length > 0
+      ? ({ depth: "partitions" } as const)
+      : ({ depth: isNew ? "logs" : "roots", scope } as const);
+  const index = await neighbours.folders(root, reach);
   const overlapsOf = (folders: readonly string[]) =>
     folders
       .flatMap((folder) => index.overlapping(root, folder))
@@ -91,7 +94,7 @@ function sharesFolders(subject: string, overlaps: readonly Overlap[], consequenc
     code: "LOCATIONS_OVERLAP",
     subject,
     reason: `its folders overlap those of ${overlaps[0]?.neighbour.name}, and a vacuum of one table would delete files of the other, so ${consequence}`,
-    next: "Give each table folders of its own: copy the shared files, point the partition at the copy, and sync that table. Or take one of the tables out.",
+    next: "Give each table folders of its own: copy the shared files elsewhere, point the partition at the copy, and sync that table. Only unregistering it would leave its source's files to the vacuum.",
     files: [...files.values()],
   });
 }

@@ -54,7 +54,13 @@ export async function registrarOf({ entry, table: { root, storage } }: Pick<Sync
   ]);
   const { catalog: given, ...settings } = entry;
   const catalog = catalogFor(root, given);
-  const wanted = ({ schema, partitionBy }: TablePlan): WantedEntry => ({ ...settings, schema, partitionBy });
+  const wanted = ({ schema, partitionBy, phase, action }: TablePlan): WantedEntry => ({
+    ...settings,
+    schema,
+    partitionBy,
+    isCutOver: phase === "cutover",
+    cutsOver: action === "cutover",
+  });
   return {
     ownEntry: () => findOwnEntry(catalog, settings),
     plan: (plan: TablePlan) => planRegistration(catalog, wanted(plan), storage),

@@ -113,14 +113,18 @@ export function codesPage(): string[] {
   const gaps = ({ cause, next }: Code) => Number(!cause) + Number(!next);
   return KINDS.map((kind) => {
     const ofKind = codes.filter((it) => it.kind === kind);
-    const rows = [...new Set(ofKind.map(({ code }) => code))].sort().map((code) => {
-      const fullest = ofKind.filter((it) => it.code === code).reduce((best, it) => (gaps(it) < gaps(best) ? it : best));
-      const cells = [fullest.cause, ...(kind === "Errors" ? [fullest.next] : [])];
-      return `| \`${code}\` | ${cells.map((text) => cell(text ?? "…")).join(" | ")} |`;
+    const rows = [...new Set(ofKind.map(({ code }) => code))].sort().flatMap((code) => {
+      const uses = ofKind.filter((it) => it.code === code);
+      const fewestGaps = Math.min(...uses.map(gaps));
+      // A code that has several causes gets a row for each.
+      return uses
+        .filter((it) => gaps(it) === fewestGaps)
+        .map(({ cause, next }) => [cause, ...(kind === "Errors" ? [next] : [])])
+        .map((cells) => `| \`${code}\` | ${cells.map((text) => cell(text ?? "…")).join(" | ")} |`);
     });
     const head =
       kind === "Errors" ? ["| Code | Cause | Next step |", "|---|---|---|"] : ["| Code | Meaning |", "|---|---|"];
-    return [`## ${kind}`, "", ...head, ...rows].join("\n");
+    return [`## ${kind}`, "", ...head, ...new Set(rows)].join("\n");
   });
 }
 

@@ -1,10 +1,11 @@
+import { rmSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { verify } from "../../core/proof/verify.js";
 import { hive } from "../../core/scan/index.js";
 import { convertTable } from "../../core/sync/convert-table.js";
 import { byWorkItems } from "../scan/support.js";
 import { collect } from "../storage/contract.js";
-import { actionsOf, newTable, parquet, pathsOf, put, warningsOf } from "./support.js";
+import { actionsOf, newTable, parquet, pathsOf, put, refusal, warningsOf } from "./support.js";
 
 describe("name=value subfolders of a partition", () => {
   const registered = (folder: string) => [{ values: ["1"], location: folder }];
@@ -26,6 +27,14 @@ describe("name=value subfolders of a partition", () => {
     ]);
     expect(await verify(options)).toMatchObject({ ok: true, rows: 3 });
   });
+});
+
+test("a level that all files have gained is refused until the columns are declared", async () => {
+  const location = newTable({ "day=1/a": [1] });
+  await convertTable({ location });
+  rmSync(`${put(location, { "day=1/hour=2/a": [1] })}/day=1/a`);
+  expect((await refusal(convertTable({ location }))).code).toBe("FILE_MISPLACED");
+  expect((await convertTable({ location, partitionBy: "day string" })).files).toBe(1);
 });
 
 test("scan and convert take the same files", async () => {

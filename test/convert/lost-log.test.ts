@@ -6,7 +6,7 @@ import { convertTable } from "../../core/sync/convert-table.js";
 import { guardWithStack } from "../../core/sync/guards.js";
 import { planTable } from "../../core/sync/plan-table.js";
 import { scratch } from "../support/paths.js";
-import { actionsOf, newTable, parquet, pathsOf, put, refusal, warningsOf } from "./support.js";
+import { actionsOf, commitFile, newTable, parquet, pathsOf, put, refusal, storageWith, warningsOf } from "./support.js";
 
 const withSpace = parquet([1], { name: "a b", type: "INT32", data: [1] });
 
@@ -70,8 +70,10 @@ test("the entry remembers the partition columns, under its earlier name too, unt
 
 test("a table that may have been cut over is not rebuilt, unless the stack saw it still mirroring", async () => {
   const cut = await overwritten({ a: [1] }, { a: [1] }, { cutover: true });
-  expect((await refusal(convertTable({ ...cut.options, cutover: true }))).code).toBe("LOG_MISSING");
+  for (const cutover of [true, false])
+    expect((await refusal(convertTable({ ...cut.options, cutover }))).code).toBe("LOG_MISSING");
   const { options, stack } = await overwritten({ a: [1] }, { a: [1] });
+  expect((await refusal(convertTable({ ...options, cutover: true }))).code).toBe("LOG_MISSING");
   expect((await convertTable({ ...options, cutover: true, remembered: stack })).plan.phase).toBe("cutover");
 });
 
@@ -93,6 +95,31 @@ test("a log that is deleted during a sync is not continued", async () => {
   };
   expect((await convertTable({ location: put(location, { b: [2] }), approve })).version).toBe(0);
   expect(pathsOf(location, 0)).toEqual(["a", "b"]);
+});
+
+test("the entry of a mirror learns of its cutover, and goes on knowing", async () => {
+  const options = {
+    location: newTable({ a: [1] }),
+    to: "main.s.t",
+    catalog: openCatalog({ local: { folder: scratch() } }),
+  };
+  for (const cutover of [false, true]) await convertTable({ ...options, cutover });
+  await convertTable({ ...options, comment: "changed later" });
+  rmSync(join(options.location, "_delta_log"), { recursive: true });
+  expect((await refusal(convertTable(options))).code).toBe("LOG_MISSING");
+});
+
+test("a commit that lands just after the log was deleted is taken away again", async () => {
+  const location = newTable({ a: [1] });
+  await convertTable({ location });
+  const storage = storageWith((real) => ({
+    create(at, body) {
+      if (at === commitFile(location, 1)) rmSync(join(location, "_delta_log"), { recursive: true });
+      return real.create(at, body);
+    },
+  }));
+  expect((await convertTable({ location: put(location, { b: [2] }), storage })).version).toBe(0);
+  expect([pathsOf(location, 0), existsSync(commitFile(location, 1))]).toEqual([["a", "b"], false]);
 });
 
 test("a failure after the commit says that the log was written", async () => {

@@ -1,4 +1,4 @@
-import { cpSync, existsSync, rmSync } from "node:fs";
+import { cpSync, existsSync, rmSync, symlinkSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { openCatalog } from "../../core/catalogs/open.js";
 import { openStorage } from "../../core/storage/open.js";
@@ -52,6 +52,18 @@ describe.each([
     cpSync(`${lake}/${shared}`, `${lake}/b/p=1`, { recursive: true });
     await convertTable(table("b", b.to, "b/p=1"));
     expect((await convertTable({ ...a, cutover: true })).plan.phase).toBe("cutover");
+  });
+
+  test("the second table is warned of the first, whichever that is", async () => {
+    const { a, b } = twoTables(shared);
+    await convertTable({ ...b, to: "main.s.b" });
+    expect(warningsOf(await convertTable(a))).toContain("TABLES_OVERLAP");
+  });
+
+  test("vacuum says so when it has not seen the table's catalog", async () => {
+    const { due } = await alreadyShared();
+    const { stdout } = await lakeshift(["vacuum", due.location, "--retention-hours", "0"], { cwd: scratch() });
+    expect(stdout).toContain("Not checked: whether another table holds them");
   });
 
   test("no table is led into one that is cut over", async () => {
@@ -128,4 +140,13 @@ test("a hidden folder counts for the table that has a partition there", async ()
   const { a, b } = twoTables("a/_backfill");
   await convertTable(a);
   expect((await refusal(convertTable({ ...b, cutover: true }))).code).toBe("LOCATIONS_OVERLAP");
+});
+
+test("a link to another table's folder is an overlap", async () => {
+  const lake = put(scratch(), { "a/p=1/f": [1], "b/p=2/f": [2] });
+  symlinkSync(`${lake}/a/p=1`, `${lake}/b/p=1`);
+  const catalog = openCatalog({ local: { folder: scratch() } });
+  await convertTable({ location: `${lake}/b`, to: "main.s.b", catalog });
+  const cutover = convertTable({ location: `${lake}/a`, to: "main.s.a", catalog, cutover: true });
+  expect((await refusal(cutover)).code).toBe("LOCATIONS_OVERLAP");
 });

@@ -5,9 +5,10 @@ import { afterEach, expect, test, vi } from "vitest";
 import { retentionOf } from "../../core/delta/retention.js";
 import { openSnapshot } from "../../core/delta/snapshot.js";
 import { DeltaTransaction } from "../../core/delta/transaction.js";
+import { verify } from "../../core/proof/verify.js";
 import { openStorage } from "../../core/storage/open.js";
 import { convertTable } from "../../core/sync/convert-table.js";
-import { actionsOf, foreignCommit, logNames, newTable, put, warningsOf } from "./support.js";
+import { actionsOf, addOf, foreignCommit, logNames, newTable, put, removeOf, warningsOf } from "./support.js";
 
 const DAY = 86_400_000;
 const EVERY_OTHER = { "delta.checkpointInterval": "2" };
@@ -105,6 +106,22 @@ test("a writer that clean-up has overtaken commits nothing under a name that is 
   const slow = new DeltaTransaction(openStorage(), location, await openSnapshot(openStorage(), location));
   await daily(6, properties, location, 1);
   expect([await slow.commit("WRITE"), versionsOf(location)]).toEqual([false, [4, 5, 6]]);
+});
+
+test("verify knows a file that waits for vacuum after its tombstone has expired, and not one that was written again", async () => {
+  const location = newTable({ a: [1], b: [2] });
+  await convertTable({ location, cutover: true, properties: { "delta.checkpointInterval": "1" } });
+  foreignCommit(put(location, { packed: [1, 2] }), [
+    removeOf(location, "a"),
+    removeOf(location, "b"),
+    addOf(location, "packed"),
+  ]);
+  vi.useFakeTimers({ toFake: ["Date"], now: Date.now() + 8 * DAY });
+  await new DeltaTransaction(openStorage(), location, await openSnapshot(openStorage(), location)).checkpoint();
+  expect([await tombstonesOf(location), (await verify({ location })).findings]).toEqual([[], []]);
+  expect((await verify({ location: put(location, { b: [2, 3] }) })).findings).toMatchObject([
+    { code: "FILE_NOT_IN_LOG", location: `${location}/b` },
+  ]);
 });
 
 test.each([

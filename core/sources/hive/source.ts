@@ -110,6 +110,9 @@ class HiveSource implements TableSource {
   /** Folders of bare values, which are at fault only if other folders are named. */
   private readonly bareFolders = new Set<string>();
   private hasNamedFolders = false;
+  /** `name=value` folders below the partitions, and whether any file lies in none. */
+  private readonly deeperFolders = new Set<string>();
+  private hasPlainFolders = false;
   private columns: PartitionColumns | undefined;
   private latest: { path: string; folder: Folder } | undefined;
 
@@ -175,6 +178,16 @@ class HiveSource implements TableSource {
     const { root, storage } = this.request.table;
     for (const folder of this.hasNamedFolders ? this.bareFolders : []) {
       basis.faults.add(MISPLACED, folder, "is not named column=value, as the table's other folders are");
+    }
+    // With nothing but the log to go by, a level that every file has is a new partition column.
+    const { partitionBy, partitions, layout } = this.request.description;
+    const isUndeclared = (partitionBy ?? partitions ?? layout) === undefined;
+    for (const folder of isUndeclared && !this.hasPlainFolders ? this.deeperFolders : []) {
+      basis.faults.add(
+        MISPLACED,
+        folder,
+        "has one more column=value level than the table, as all of its folders now do",
+      );
     }
     for (const { location } of rules.partitions) {
       const folder = normalizeLocation(location, root);
@@ -272,6 +285,8 @@ class HiveSource implements TableSource {
         folder.values = this.partitionColumns().valuesOf(placement.partition);
         if (placement.bare) this.bareFolders.add(path);
         else this.hasNamedFolders = true;
+        if (path.slice(placement.partition.location.length).includes("=")) this.deeperFolders.add(path);
+        else this.hasPlainFolders = true;
       }
       if (placement.nested) notes.note("FILES_IN_SUBFOLDERS", location, size);
       if (typeof folder.values !== "string") return folder.values;

@@ -7,7 +7,7 @@ import { applicable, defineWarnings } from "../../base/warnings.js";
 import type { StatsHints } from "../../delta/file-stats.js";
 import { PHYSICAL_NAME } from "../../delta/protocol.js";
 import { carryOver } from "../../delta/schema/evolve.js";
-import { LAYOUT_PROPERTY, METADATA_PROPERTY } from "../../delta/state.js";
+import { METADATA_PROPERTY } from "../../delta/state.js";
 import type { TableLog } from "../../delta/table-log.js";
 import type { BatchFile } from "../../footers/batch.js";
 import { Inspection } from "../../footers/inspection.js";
@@ -25,6 +25,9 @@ import type { NameMapping } from "./mapping.js";
 import { Partitioning } from "./partitions.js";
 import { checkManifests, type IcebergSnapshotSource, openSnapshotSource } from "./snapshot.js";
 import { statsFromManifests } from "./statistics.js";
+
+/** A digest of everything against which the logged files' footers were checked. */
+const LAYOUT_PROPERTY = "lakeshift.iceberg.layout";
 
 /** The statistics come from the manifests, so the footers give none. */
 const SHAPES_ALONE: StatsHints = { declared: [], closed: true, logged: [], partitionColumns: [], limit: 0 };

@@ -1,10 +1,10 @@
 import { type Add, ETAG_TAG, type Remove } from "../../delta/actions.js";
+import { readCutoverRecord } from "../../delta/cutover-record.js";
 import { resolvePath } from "../../delta/paths.js";
 import { replayFiles } from "../../delta/snapshot.js";
 import type { LogState } from "../../delta/state.js";
 import type { TableLog } from "../../delta/table-log.js";
 import type { Storage } from "../../storage/types.js";
-import { readCutoverRecord } from "./cutover-record.js";
 
 /** All that the log knows of a file that is no longer live. */
 export interface Removal {

@@ -41,7 +41,7 @@ export interface VacuumResult {
   heldBack: FileFault[];
   /** Why no file was even considered. */
   skipped?: string;
-  /** @internal Set when files were due and there was no catalog, in which other tables might hold them. */
+  /** @internal Set when files were due and the table's catalog, whose other tables might hold them, is not known. */
   neighboursUnchecked?: boolean;
 }
 
@@ -113,8 +113,8 @@ export async function vacuumLog(
 /** Holds back the files that another table holds, or all of them if a table's folders cannot be learnt. */
 async function spareNeighbours(result: VacuumResult, neighbours: Neighbours, cutoff: number): Promise<void> {
   const { location: root } = result;
-  const index = await neighbours.folders(root);
-  if (!neighbours.hasCatalogFor(root)) result.neighboursUnchecked = true;
+  const index = await neighbours.folders(root, { depth: "partitions" });
+  if (!neighbours.isOwnCatalog(root, index)) result.neighboursUnchecked = true;
   const unread = index.unread.filter((it) => it.root !== root);
   result.deleted = result.deleted.filter(({ location }) => {
     const holder = index.tableHolding(root, location, cutoff);

@@ -1,10 +1,13 @@
-import { hasCode } from "../../base/errors.js";
-import { splitLines } from "../../base/lines.js";
-import { type Add, damagedLog, ETAG_TAG, logFolder } from "../../delta/actions.js";
-import { openSnapshot, replayFiles, type Snapshot } from "../../delta/snapshot.js";
-import type { LogState } from "../../delta/state.js";
-import { bodyOf, Spool } from "../../storage/spool.js";
-import type { Storage } from "../../storage/types.js";
+import { hasCode } from "../base/errors.js";
+import { splitLines } from "../base/lines.js";
+import { bodyOf, Spool } from "../storage/spool.js";
+import type { ListedFile, Storage } from "../storage/types.js";
+import { type Add, damagedLog, ETAG_TAG, logFolder } from "./actions.js";
+import { LoggedFiles } from "./logged-files.js";
+import { resolvePath } from "./paths.js";
+import { openSnapshot, replayFiles, type Snapshot } from "./snapshot.js";
+import type { LogState } from "./state.js";
+import type { TableLog } from "./table-log.js";
 
 /** A file as it was at cutover. Its format is part of the log's. */
 export interface RecordedFile {
@@ -55,6 +58,24 @@ export async function* readCutoverRecord(
       }
     });
   }
+}
+
+/** Makes the test for whether Delta writers were handed this very file, whatever they have done with its rows since. */
+export async function handedOverAtCutover(
+  storage: Storage,
+  { snapshot: { root }, state }: TableLog,
+): Promise<(file: ListedFile) => boolean> {
+  const handed = new LoggedFiles(root);
+  for await (const files of state?.phase === "cutover" ? readCutoverRecord(storage, root, state) : []) {
+    for (const { path, size = -1, modifiedAt = 0, etag = null } of files) {
+      const add = { path, size, modificationTime: modifiedAt, tags: { [ETAG_TAG]: etag } };
+      handed.add(resolvePath(root, path), { ...add, partitionValues: {}, dataChange: false });
+    }
+  }
+  return (file) => {
+    const index = handed.indexOf(file.location);
+    return index >= 0 && handed.isSame(index, file);
+  };
 }
 
 async function* filesAtCutover(storage: Storage, root: string, state: LogState): AsyncGenerator<RecordedFile[]> {
