@@ -51,7 +51,7 @@ const STATUSES: Record<string, number> = {
     INGESTION_EXISTS: 409,
     INGESTION_PAUSED: 409,
   },
-  ...{ TOO_MANY_RUNS: 429, INTERNAL: 500, STATE_FAILED: 503 },
+  ...{ TOO_MANY_RUNS: 429, INTERNAL: 500, STATE_FAILED: 503, STORAGE_FAILED: 503, TEMP_FOLDER_FAILED: 503 },
 };
 
 export interface ServerSettings {
