@@ -4,7 +4,7 @@ import { safeProblem } from "../../core/base/references.js";
 import type { Connections } from "../../core/catalogs/connections.js";
 import { searchChannel } from "../../providers/common/journal.js";
 import type { Candidate, Envelope } from "../../providers/common/kind.js";
-import { assertReviewed, keyOf, type ReviewedPlan } from "../../providers/common/reviewed-plan.js";
+import { keyOf } from "../../providers/common/reviewed-plan.js";
 import { kindOf } from "../../providers/kinds.js";
 import type { Report, ReportedResource } from "../report/report.js";
 import { Observer } from "./observer.js";
@@ -12,11 +12,15 @@ import { blankReview } from "./outcomes.js";
 import { engineFailure } from "./workspace.js";
 
 const REMOVALS_AT_ONCE = 32;
+const SPARED =
+  "no resource holds it, and it stays, as the program uses protect or retainOnDelete. To delete it, run up first";
 
 export interface Search {
   candidates: Candidate[];
   /** Why there may be others. */
   failure?: Problem;
+  /** The program protects or retains resources, and without them Pulumi cannot say which. */
+  sparesResources?: boolean;
 }
 
 /** A process can load the program only once, and on a terminal `destroy` follows its own dry run. */
@@ -36,17 +40,25 @@ export async function searchForLeftovers(
     (error) => searcher.stopped ?? safeProblem(engineFailure(error, stack, searcher.diagnostics), stack),
   );
   searchChannel.unsubscribe(subscriber);
-  // A program that ended early may not have come to the entry that says to keep a table.
-  const candidates = searcher.candidates.filter(({ declared }) => declared || !failure);
-  searched = { candidates, failure: failure ?? [...searcher.resources.values()].find((it) => it.problem)?.problem };
+  const { sparesResources, resources } = searcher;
+  // A program that ended early may not have come to whatever says to keep a table.
+  const candidates = failure ? [] : searcher.candidates;
+  searched = {
+    candidates,
+    sparesResources,
+    failure: failure ?? [...resources.values()].find((it) => it.problem)?.problem,
+  };
   return searched;
 }
 
-/** Deletes what carries the stack's tag and is held by no resource of the run, as that resource's deletion would. */
+/**
+ * Names what carries the stack's tag and is held by no resource of the run. If it is declared, it is deleted as its
+ * resource would be. The run must have come to every resource, or one of those might hold it.
+ */
 export async function removeLeftovers(
-  { candidates, failure }: Search,
+  { candidates, failure, sparesResources }: Search,
   run: Observer,
-  { dryRun, plan }: { dryRun: boolean; plan?: ReviewedPlan },
+  { dryRun, stopping }: { dryRun: boolean; stopping: AbortSignal },
   connections: Connections,
 ): Promise<Pick<Report, "resources" | "skipped">> {
   const resources: ReportedResource[] = [];
@@ -59,12 +71,13 @@ export async function removeLeftovers(
     const { outputs } = candidate;
     const kind = await kindOf(outputs);
     const title = kind.titleOf(outputs);
+    if (stopping.aborted) return;
     try {
       const verdict = await kind.leftover?.(candidate, connections);
       if (typeof verdict === "object") skipped.push({ id: title, reason: verdict.stays });
       if (verdict !== "remove") return;
-      if (plan) assertReviewed(await kind.remove(outputs, connections, true), plan);
-      resources.push({ ...(await kind.remove(outputs, connections, dryRun)), change: "delete", drift: [] });
+      if (sparesResources) skipped.push({ id: title, reason: SPARED });
+      else resources.push({ ...(await kind.remove(outputs, connections, dryRun)), change: "delete", drift: [] });
     } catch (error) {
       const review = { ...blankReview(outputs.kind, outputs.manager.resource), title };
       resources.push({ ...review, change: "delete", drift: [], problem: safeProblem(error, title) });

@@ -22,6 +22,8 @@ export interface Observed {
   done?: Review;
   problem?: Problem;
   drift?: string[];
+  /** Pulumi forgets the resource, and does not ask its provider to delete it. */
+  retained?: boolean;
 }
 
 /** Follows a run through the engine's events and the journal. */
@@ -32,6 +34,8 @@ export class Observer {
   readonly skipped = new Map<string, SkippedTable>();
   readonly candidates: Candidate[] = [];
   stopped?: Problem;
+  /** Whether any resource has the option `protect` or `retainOnDelete`. */
+  sparesResources = false;
 
   private readonly errors: { urn?: string; message: string }[] = [];
   private readonly failed = new Set<string>();
@@ -80,6 +84,8 @@ export class Observer {
       this.errors.push(diagnosticEvent);
     }
     const step = resourcePreEvent?.metadata;
+    const options = step?.new ?? step?.old;
+    this.sparesResources ||= Boolean(options?.protect || options?.retainOnDelete);
     if (!step || isBookkeeping(step.type)) return;
     if (!step.type.startsWith(TYPE_PREFIX)) {
       if (!["same", "read", "refresh"].includes(step.op)) this.others.set(step.urn, step);
@@ -87,7 +93,7 @@ export class Observer {
     }
     const olds = step.old?.outputs as Envelope | undefined;
     const { kind, manager } = (step.new?.inputs ?? olds) as Envelope;
-    Object.assign(this.at(kind, manager.resource), { op: step.op, olds });
+    Object.assign(this.at(kind, manager.resource), { op: step.op, olds, retained: options?.retainOnDelete });
   };
 
   private at(kind: string, name: string): Observed {

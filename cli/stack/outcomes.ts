@@ -37,6 +37,7 @@ async function reportResource(observed: Observed, run: Run, connections: Connect
     reported.title = kind.titleOf(resource);
     if (olds) await kindOf(olds);
     if (done) return { ...reported, ...done };
+    if (observed.retained && change === "delete") return { ...reported, summary: "forget" };
     if (!problem && !run.dryRun && change !== "none") {
       const reason = "the run ended before this was done";
       return { ...reported, problem: { code: "NOT_RUN", subject: reported.title, reason, next: "Run again." } };

@@ -6,7 +6,7 @@ import type { OnProgress } from "../../core/base/progress.js";
 import { safeProblem } from "../../core/base/references.js";
 import { Connections } from "../../core/catalogs/connections.js";
 import { JOURNAL_VARIABLE, record } from "../../providers/common/journal.js";
-import { PLAN_VARIABLE, type ReviewedPlan, readReviewedPlan } from "../../providers/common/reviewed-plan.js";
+import { PLAN_VARIABLE, readReviewedPlan } from "../../providers/common/reviewed-plan.js";
 import { makeReport, type Report } from "../report/report.js";
 import { findEngine } from "./engine.js";
 import { removeLeftovers, type Search, searchForLeftovers } from "./leftovers.js";
@@ -35,15 +35,15 @@ export async function runStack(options: RunOptions, onProgress: OnProgress): Pro
   let root = options.cwd;
   let config: Record<string, string> = {};
   let error: Problem | undefined;
-  let plan: ReviewedPlan | undefined;
-  let search: Search | undefined;
+  let leftovers: Pick<Report, "resources" | "skipped"> = { resources: [], skipped: [] };
+  const connect = () => new Connections(root, { env: process.env, config: (key) => config[key] });
   try {
     const project = readProject(options.cwd);
     const name = options.stack ?? defaultStack(project);
     label = `${project.name}/${name.split("/").at(-1)}`;
     root = project.root;
     const planFile = options.plan && resolve(options.plan);
-    if (planFile) plan = readPlanFor(planFile, label);
+    if (planFile) checkPlanIsFor(planFile, label);
     process.chdir(root);
     const engine = await findEngine((line) => process.stderr.write(`${line}\n`));
 
@@ -58,6 +58,7 @@ export async function runStack(options: RunOptions, onProgress: OnProgress): Pro
       if (planFile) stack.workspace.envVars[PLAN_VARIABLE] = planFile;
       if (options.unlock) await stack.cancel();
       const failure = await operate(stack, project, options, observer, stopping).catch((thrown: unknown) => thrown);
+      let search: Search = { candidates: observer.candidates };
       if (command === "destroy") {
         const preview = { command: "preview", dryRun: true } as const;
         search = await searchForLeftovers(label, (searcher) => operate(stack, project, preview, searcher, stopping));
@@ -65,6 +66,9 @@ export async function runStack(options: RunOptions, onProgress: OnProgress): Pro
           const values = Object.entries(await stack.getAllConfig()).map(([key, { value }]) => [key, value]);
           config = byShortKey(Object.fromEntries(values), project.name);
         }
+      }
+      if (!failure && !observer.stopped && !stopping.aborted) {
+        leftovers = await removeLeftovers(search, observer, { dryRun, stopping }, connect());
       }
       if (stopping.aborted) {
         const next = "Run again. Whatever was done so far is kept.";
@@ -77,19 +81,19 @@ export async function runStack(options: RunOptions, onProgress: OnProgress): Pro
     error = safeProblem(engineFailure(failure, label, observer.diagnostics), label);
   }
 
-  const connections = new Connections(root, { env: process.env, config: (key) => config[key] });
-  const resources = await reportResources(observer, options, connections);
+  const resources = await reportResources(observer, options, connect());
   const explained = resources.some(({ problem }) => problem && problem.code !== "NOT_RUN") && !dryRun;
   if (error?.code === "ENGINE_FAILED" && explained && observer.diagnostics.length === 0) error = undefined;
   error = observer.stopped ?? error;
   const skipped = [...observer.skipped.values()].map(({ id, reason }) => ({ id, reason }));
-  // Only a run that came to every resource proves that none holds a table.
-  if (!error) {
-    const leftovers = await removeLeftovers(search ?? observer, observer, { dryRun, plan }, connections);
-    resources.push(...leftovers.resources);
-    skipped.push(...leftovers.skipped);
-  }
-  return makeReport({ command, dryRun, stack: label, error, resources, skipped });
+  return makeReport({
+    command,
+    dryRun,
+    stack: label,
+    error,
+    resources: [...resources, ...leftovers.resources],
+    skipped: [...skipped, ...leftovers.skipped],
+  });
 }
 
 async function operate(stack: Stack, project: Project, run: Run, observer: Observer, stopping: AbortSignal) {
@@ -129,9 +133,9 @@ function olderCopy(root: string): LakeshiftError {
   });
 }
 
-function readPlanFor(file: string, stack: string): ReviewedPlan {
+function checkPlanIsFor(file: string, stack: string): void {
   const plan = readReviewedPlan(file);
-  if (plan.stack === stack) return plan;
+  if (plan.stack === stack) return;
   throw new LakeshiftError({
     code: "PLAN_INVALID",
     subject: file,

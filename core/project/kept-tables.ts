@@ -119,7 +119,7 @@ export function refuseTakenNames(tables: readonly ResolvedTable[], managed: read
 }
 
 /** The manifest entry that the table came from, if that is still there. */
-export function declaringEntryOf(registered: ManagedEntry, discovered: readonly Discovered[]): Discovered | undefined {
+function declaringEntryOf(registered: ManagedEntry, discovered: readonly Discovered[]): Discovered | undefined {
   const { resource } = registered.manager;
   const named = discovered.find(
     ({ entry, tables }) => entry.value.id === resource || tables.some((table) => table.resource === resource),

@@ -7,7 +7,6 @@ import { checkConflicts } from "../sync/overlaps.js";
 import { type DeclaredTable, isFullName, type ResolvedTable, resolveTable } from "./declared-table.js";
 import {
   type Discovered,
-  declaringEntryOf,
   keepTables,
   listManaged,
   notePreviousNames,
@@ -26,7 +25,7 @@ const DISCOVERIES_AT_ONCE = 8;
 export interface TaggedTable {
   resource: string;
   table: DeclaredTable;
-  /** False when no manifest entry covers it. */
+  /** False unless a manifest entry finds this very table. */
   declared: boolean;
 }
 
@@ -37,8 +36,7 @@ export async function resolveTables(
   connections: Connections,
 ): Promise<{ tables: ResolvedTable[]; skipped: SkippedTable[]; undeclared: TaggedTable[] }> {
   const entries = entriesOf(manifests, "tables");
-  const removals = new Set(manifests.flatMap(({ value }) => value.remove ?? []).map((name) => name.toLowerCase()));
-  const isRemoved = (...names: string[]) => names.some((name) => removals.has(name.toLowerCase()));
+  const isRemoved = removedBy(manifests);
 
   const [discovered, managed] = await Promise.all([
     pLimit(DISCOVERIES_AT_ONCE).map(entries, (entry) => discover(entry, connections)),
@@ -67,7 +65,7 @@ export async function resolveTables(
     skipped: discovered.flatMap(({ skipped }) => skipped).filter(({ id }) => !sources.has(id)),
     undeclared: managed
       .filter(({ location }) => !locations.has(location))
-      .map((entry) => ({ ...taggedTable(entry, declaringEntryOf(entry, discovered)), declared: false })),
+      .map((entry) => taggedTable(entry, undefined)),
   };
 }
 
@@ -82,25 +80,32 @@ export async function findTaggedTables(
   // With no entry left, a source matters only if its log is to be deleted.
   const relevant = entries.filter(({ value }) => managed.length > 0 || value.onDestroy === "rollback");
   const discovered = await pLimit(DISCOVERIES_AT_ONCE).map(relevant, (entry) => discover(entry, connections));
-  const byLocation = new Map(discovered.flatMap((it) => it.tables.map((table) => [table.declared.location, it])));
-  const registered = new Set(managed.map(({ location }) => location));
-  const unregistered = discovered
+  const isRemoved = removedBy(manifests);
+  const located = discovered
     .flatMap(({ tables }) => tables)
-    .filter(({ declared }) => declared.onDestroy === "rollback" && declared.location !== "")
-    .filter(({ declared }) => !registered.has(declared.location));
+    .filter(({ resource, declared }) => declared.location !== "" && !isRemoved(resource, declared.source, declared.to));
+  const byLocation = new Map(located.map(({ declared }) => [declared.location, declared]));
+  const registered = new Set(managed.map(({ location }) => location));
+  const unregistered = located.filter(
+    ({ declared }) => declared.onDestroy === "rollback" && !registered.has(declared.location),
+  );
   return [
-    ...managed.map((entry) =>
-      taggedTable(entry, byLocation.get(entry.location) ?? declaringEntryOf(entry, discovered)),
-    ),
+    ...managed.map((entry) => taggedTable(entry, byLocation.get(entry.location))),
     ...unregistered.map(({ resource, declared }) => ({ resource, table: declared, declared: true })),
   ];
 }
 
+/** Makes the test for whether a manifest's `remove` has any of a table's names. */
+function removedBy(manifests: readonly LoadedManifest[]): (...names: string[]) => boolean {
+  const removals = new Set(manifests.flatMap(({ value }) => value.remove ?? []).map((name) => name.toLowerCase()));
+  return (...names) => names.some((name) => removals.has(name.toLowerCase()));
+}
+
 function taggedTable(
   { name, location, manager, source, catalog }: StackEntry,
-  by: Discovered | undefined,
+  by: DeclaredTable | undefined,
 ): TaggedTable {
-  const { onDestroy = "unregister", retentionHours } = by?.entry.value ?? {};
+  const { onDestroy = "unregister", retentionHours } = by ?? {};
   const table = { source: source ?? location, location, to: name, catalog, settings: {}, onDestroy, retentionHours };
   return { resource: manager.resource, table, declared: by !== undefined };
 }

@@ -57,12 +57,6 @@ export async function isRegistered(catalog: Catalog, registered: RegisteredEntry
   return (await managedEntry(catalog, registered)) !== undefined;
 }
 
-/** Whether the entry's tags name grants while it has none at all. That is how a run leaves it whose grants failed. */
-export async function isUnfinished(catalog: Catalog, registered: RegisteredEntry): Promise<boolean> {
-  const entry = await managedEntry(catalog, registered);
-  return entry !== undefined && !isEmpty(decodeTags(entry).grants) && isEmpty(await catalog.getGrants(entry.name));
-}
-
 export async function managedEntry(catalog: Catalog, registered: RegisteredEntry): Promise<CatalogEntry | undefined> {
   const entry = await catalog.getTable(normalizeTableName(registered.name));
   return entry && !conflictWith(entry, registered) && sameManager(managerOf(entry), registered.manager)

@@ -4,9 +4,9 @@ import { LocationTakenError, normalizeTableName } from "../catalogs/names.js";
 import type { Catalog, CatalogEntry, RegistrationPlan } from "../catalogs/types.js";
 import type { Storage } from "../storage/types.js";
 import { deleteEntryBackup, saveEntryBackup } from "./entry-backup.js";
-import { isUnfinished, managedEntry, type RegisteredEntry } from "./own-entry.js";
+import { managedEntry, type RegisteredEntry } from "./own-entry.js";
 import { conflictWith, planSteps, type RegistrationSteps, refuseToLosePolicies, type WantedEntry } from "./plan.js";
-import { decodeTags, managerOf, withoutLogSettings } from "./tags.js";
+import { managerOf, withoutLogSettings } from "./tags.js";
 
 export type { WantedEntry };
 
@@ -69,16 +69,6 @@ export async function unregister(catalog: Catalog, registered: RegisteredEntry):
   const entry = await managedEntry(catalog, registered);
   if (entry) await catalog.dropTable(entry);
   return entry !== undefined;
-}
-
-/** Takes the grants that were never made out of an unfinished entry's tags. */
-export async function finishWithoutGrants(catalog: Catalog, registered: RegisteredEntry, storage: Storage) {
-  const entry = (await isUnfinished(catalog, registered)) && (await managedEntry(catalog, registered));
-  if (!entry) return;
-  const { source, properties: ours } = decodeTags(entry);
-  const properties = Object.fromEntries(Object.entries(entry.properties).filter(([key]) => ours.includes(key)));
-  const { schema, partitionBy } = entry;
-  await register(catalog, { ...registered, schema, partitionBy, source, properties }, storage);
 }
 
 function mayCreate({ plan, entry, table }: RegistrationSteps): boolean {

@@ -1,7 +1,6 @@
 import type { Connections } from "../../core/catalogs/connections.js";
 import { tableStatus } from "../../core/delta/table-log.js";
-import { isRegistered, isUnfinished } from "../../core/registry/own-entry.js";
-import { finishWithoutGrants } from "../../core/registry/register.js";
+import { isRegistered } from "../../core/registry/own-entry.js";
 import type { TablePlan } from "../../core/sync/plan.js";
 import type { Candidate } from "../common/kind.js";
 import { changedKeys, type Review } from "../common/review.js";
@@ -16,10 +15,6 @@ export async function partialTable(
   approved: Review,
   connections: Connections,
 ): Promise<TableOutputs | undefined> {
-  // An entry that is to be kept must not pass for a leftover once its resource is forgotten.
-  if (news.table.onDestroy === "keep") {
-    await finishWithoutGrants(...entryOf(news, connections), connections.storage(news.table.catalog));
-  }
   const address = ({ table: { to, location, catalog }, manager }: Table) => ({ to, location, catalog, manager });
   if (olds && changedKeys(address(olds), address(news)).length === 0) return undefined;
   const log = await ownLog(news, connections);
@@ -38,8 +33,8 @@ export async function partialTable(
 }
 
 /**
- * `onDestroy: keep` leaves the stack's tag on an entry. So the tag alone does not prove that a table may go once the
- * manifests no longer say: that takes an entry which was never finished, on a table that no Delta writer has.
+ * `onDestroy: keep` leaves the stack's tag on an entry. So the tag alone does not prove that a table may go: the program
+ * must still declare it.
  */
 export async function leftoverTable({ outputs, declared }: Candidate<TableOutputs>, connections: Connections) {
   const { onDestroy } = outputs.table;
@@ -49,9 +44,7 @@ export async function leftoverTable({ outputs, declared }: Candidate<TableOutput
   }
   const found = "it carries this stack's tag, and no resource holds it";
   if (onDestroy === "keep") return { stays: `${found}. It stays, as its onDestroy says` };
-  if (declared || ((await isUnfinished(...entry)) && (await ownLog(outputs, connections))?.phase === "mirroring")) {
-    return "remove";
-  }
+  if (declared) return "remove";
   return { stays: `${found}. It may have been kept on purpose. If not, declare it, run up, and take it out again` };
 }
 

@@ -3,6 +3,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { openCatalog } from "../../core/catalogs/open.js";
 import { convertTable } from "../../core/sync/convert-table.js";
 import { prepareOpenSource } from "../catalogs/support.js";
+import { foreignCommit, removeOf } from "../convert/support.js";
 import { startFaultProxy } from "../support/fault-proxy.js";
 import { newProject, writeIds } from "../support/project.js";
 import { startOpenSourceUnity } from "../support/unity/server.js";
@@ -30,7 +31,7 @@ async function lake(...names: string[]) {
     ...project,
     setting,
     catalog,
-    declare: (tables: object[]) => project.declare(tables, { catalog: setting }),
+    declare: (tables: object[], more = {}) => project.declare(tables, { catalog: setting, ...more }),
     registered: async () => (await catalog.listTables("main")).map(({ name }) => name.slice("main.s.".length)).sort(),
     logged: () => names.filter((name) => existsSync(project.path(`data/${name}/_delta_log`))),
     loseState: () => rmSync(project.path(".lakeshift/state"), { recursive: true }),
@@ -116,30 +117,59 @@ test("destroy finds by its tag what the state does not hold", async () => {
   ]);
 });
 
-test("up removes an unfinished entry that nothing holds, and only names a finished one", async () => {
-  const project = await lake("stays", "unfinished", "finished");
-  project.declare([entry("stays"), entry("unfinished", UNKNOWN), entry("finished", { ...KNOWN, onDestroy: "keep" })]);
+test("a table that is no longer declared is only named, whatever its grants and the other entries say", async () => {
+  const project = await lake("stays", "kept", "removed");
+  project.declare([entry("stays"), entry("kept", { ...KNOWN, onDestroy: "keep" }), entry("removed")]);
   await project.run("up");
   project.loseState();
-  const all = ["finished", "stays", "unfinished"];
+  await project.catalog.changeGrants("main.s.kept", { remove: KNOWN.grants });
+  project.write("manifests/none.js", "export default () => ({ discover: async () => ({ tables: [] }) });");
+  const others = { from: { module: "./none.js" }, to: "main.s", onDestroy: "rollback" };
+  project.declare([entry("stays"), entry("removed"), others], { remove: ["main.s.removed"] });
 
-  project.write(
-    "manifests/broken.js",
-    'export default () => ({ async discover() { throw new Error("timed out"); } });',
-  );
-  project.declare([entry("stays"), { from: { module: "./broken.js" }, to: "main.s" }]);
-  expect((await project.run("up")).error.code).toBe("MODULE_FAILED");
-  expect(await project.registered()).toEqual(all);
+  for (const [command, change] of [
+    ["up", "create"],
+    ["destroy", "delete"],
+  ]) {
+    const { code, changes, report } = await project.run(command);
+    expect([code, changes]).toEqual([0, { "main.s.stays": change }]);
+    expect(report.skipped.map(({ id }) => id)).toEqual(expect.arrayContaining(["main.s.kept", "main.s.removed"]));
+  }
+  expect([await project.registered(), project.logged()]).toEqual([
+    ["kept", "removed"],
+    ["stays", "kept", "removed"],
+  ]);
+});
 
-  project.declare([entry("stays")]);
-  const { report, changes } = await project.run("preview");
-  expect(changes).toEqual({ "main.s.stays": "create", "main.s.unfinished": "delete" });
-  project.write("plan.json", JSON.stringify({ ...report, resources: report.resources.slice(0, 1) }));
-  expect((await project.run("up", "--plan", "plan.json")).changes["main.s.unfinished"]).toBe("PLAN_NOT_REVIEWED");
-  expect(await project.registered()).toEqual(all);
+test("destroy leaves what Pulumi retains, and what it did not come to", async () => {
+  const project = await lake("a", "b", "retained");
+  const program = (onDestroy: string, withRetained: boolean) => {
+    const args = (name: string, onDestroy: string) =>
+      JSON.stringify({ from: { location: `data/${name}` }, to: `main.s.${name}`, catalog: project.setting, onDestroy });
+    project.write(
+      "index.ts",
+      `import { DeltaTable } from "lakeshift";
+       const a = new DeltaTable("a", ${args("a", onDestroy)});
+       new DeltaTable("b", ${args("b", "rollback")}, { dependsOn: a });
+       ${withRetained ? `new DeltaTable("retained", ${args("retained", "rollback")}, { retainOnDelete: true });` : ""}`,
+    );
+  };
+  program("keep", true);
+  expect((await project.run("up")).code).toBe(0);
+  const b = project.path("data/b");
+  foreignCommit(b, [removeOf(b, "1.parquet")]);
+  program("rollback", false);
+  expect((await project.run("destroy")).changes).toEqual({
+    "main.s.b": "ROLLBACK_REFUSED",
+    "main.s.retained": "delete",
+  });
+  expect(await project.registered()).toEqual(["a", "b", "retained"]);
 
-  const up = await project.run("up");
-  expect([up.code, up.changes]).toEqual([0, { "main.s.unfinished": "delete" }]);
-  expect(up.report.skipped).toMatchObject([{ id: "main.s.finished" }]);
-  expect(await project.registered()).toEqual(["finished", "stays"]);
+  project.loseState();
+  program("keep", true);
+  expect(await project.run("destroy")).toMatchObject({ code: 0, changes: {} });
+  expect([await project.registered(), project.logged()]).toEqual([
+    ["a", "b", "retained"],
+    ["a", "b", "retained"],
+  ]);
 });
