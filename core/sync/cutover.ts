@@ -1,7 +1,7 @@
 import { emptySample, tally } from "../base/tally.js";
 import { applicable } from "../base/warnings.js";
 import type { Properties } from "../delta/properties.js";
-import { LOG_CLEANUP, retentionOf } from "../delta/retention.js";
+import { FILE_RETENTION, LOG_CLEANUP, LOG_RETENTION, retentionOf } from "../delta/retention.js";
 import { isHiddenFolder } from "../formats/hive/folders.js";
 import type { TableRef } from "../storage/table-ref.js";
 import type { TablePlan } from "./plan.js";
@@ -29,7 +29,8 @@ export async function noteCutover(
   plan.warnings.push(
     ...applicable([
       files.files > 0 && syncWarning("FILES_UNTRACKED", { files }),
-      logMs < tombstoneMs && syncWarning("RETENTIONS_CONFLICT"),
+      logMs < tombstoneMs &&
+        syncWarning("RETENTIONS_CONFLICT", { log: properties[LOG_RETENTION], files: properties[FILE_RETENTION] }),
     ]),
   );
 }

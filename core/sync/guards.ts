@@ -65,7 +65,7 @@ export function guardPlan(baseline: Baseline, plan: TablePlan, allowances: Allow
       code: "PARTITIONING_CHANGED",
       subject: id,
       reason: `the source is partitioned by (${plan.partitionBy.join(", ")}), and the Delta table by (${partitionBy.join(", ")})`,
-      next: "Declare the earlier partition columns. To start anew, delete _delta_log and drop any catalog entry, as removing the table with `onDestroy: rollback` does.",
+      next: "If the source did not change, declare the earlier partition columns. If it did, start anew: drop the catalog entry, which in a stack is to take the table out and run up; delete any _delta_log; and convert it again.",
     });
   }
   if (plan.total.bytes < bytes / 2 && !allowances.allowShrink) {

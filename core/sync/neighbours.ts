@@ -60,6 +60,11 @@ export class FolderIndex {
     }
   }
 
+  /** The other tables that may hold files at one of the locations, for all that is known. A remote one holds none on disk. */
+  unreadFor(root: string, locations: readonly string[]): Neighbour[] {
+    return this.unread.filter((it) => it.root !== root && (isLocal(it.root) || !locations.every(isLocal)));
+  }
+
   hasTableAt(root: string): boolean {
     return this.at.get(root)?.some(({ neighbour }) => neighbour.root === root) ?? false;
   }

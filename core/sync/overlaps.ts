@@ -73,7 +73,7 @@ export async function guardOverlaps(
     const shared = entered.filter((it) => it.neighbour === neighbour);
     if (await neighbours.isHandedOver(neighbour)) throw sharesFolders(id, shared, "its files would not be safe");
   }
-  const unread = index.unread.filter((it) => it.root !== root);
+  const unread = index.unreadFor(root, [root, ...outsideRoot]);
   const tables = new Set(all.map(({ neighbour }) => neighbour.root)).size;
   return applicable([
     first && syncWarning("TABLES_OVERLAP", { first: first.neighbour.name, tables, folder: first.folder }),

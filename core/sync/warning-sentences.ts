@@ -16,7 +16,7 @@ export const FILE_FAULTS = {
 } satisfies Partial<Record<keyof typeof Trait, string>>;
 
 const REMOTE_OUTSIDE_ROOT =
-  ", nor can delta-rs if one is in another bucket. Databricks needs an external location for each, and reads on Unity Catalog credentials alone are unconfirmed";
+  ", nor can its SQL engine if one is in another bucket. Databricks needs an external location for each, and reads on Unity Catalog credentials alone are unconfirmed";
 
 const andMore = (count: number) => (count > 1 ? ` and ${count - 1} more` : "");
 
@@ -30,7 +30,7 @@ export const syncWarning = defineWarnings({
   READER_NESTING_TOO_DEEP: ({ columns }: { columns: string[] }) =>
     `delta-rs and DuckDB cannot open the table, because of how deeply ${columns.join(", ")} is nested. Spark can. To leave such a column out, declare \`columns\` (--columns) without it.`,
   READER_OUTSIDE_ROOT: ({ folders, remote }: { folders: number; remote: boolean }) =>
-    `Files lie in ${counted(folders, "folder")} outside the root. DuckDB cannot read the table${remote ? REMOTE_OUTSIDE_ROOT : ""}.`,
+    `Files lie in ${counted(folders, "folder")} outside the root. DuckDB and delta-rs's pyarrow route cannot read the table${remote ? REMOTE_OUTSIDE_ROOT : ""}.`,
   READER_FILE_FAULT: ({ fault }: { fault: keyof typeof FILE_FAULTS }) => `Some files ${FILE_FAULTS[fault]}.`,
   WRITER_DELTA_RS_PATHS: ({ files }: Sampled) =>
     `The paths of ${describeSample(files)} have non-ASCII characters or a *. delta-rs reads them, but its DELETE, MERGE and OPTIMIZE leave their old rows in the table, so write with Spark.`,
@@ -52,7 +52,7 @@ export const syncWarning = defineWarnings({
   DROP_DELETES_FILES: ({ statement }: { statement: string }) =>
     `Dropping the source table would delete the files that the Delta table shares. To prevent that: ${statement}`,
   LOG_REBUILT: () =>
-    "The table's Delta log is gone, so a new history starts. Only a stack's state remembers how large the table was, so without that a loss of files goes unnoticed.",
+    "The table's Delta log is gone, so a new history starts. Its size is compared with the last sync's only where a stack's state remembers that.",
 
   TABLES_OVERLAP: ({ first, tables, folder }: { first: string; tables: number; folder: string }) =>
     `The table shares ${folder} with ${first}${andMore(tables)}. A vacuum of one would delete files of the other, so neither can be cut over until each has folders of its own.`,
@@ -67,8 +67,14 @@ export const syncWarning = defineWarnings({
     `The rows of ${counted(files, "source file")} are given up, such as ${first}.`,
   FILES_UNTRACKED: ({ files }: Sampled) =>
     `After cutover, any engine's VACUUM will delete ${describeSample(files)} that the log does not hold. Move out what you need.`,
-  RETENTIONS_CONFLICT: () =>
-    "delta.logRetentionDuration (default: 30 days) is shorter than delta.deletedFileRetentionDuration (default: 7 days). From Delta 4.1, a statement that sets either fails until the first is at least the second.",
+  RETENTIONS_CONFLICT: ({
+    log = "by default 30 days",
+    files = "by default 7 days",
+  }: {
+    log?: string;
+    files?: string;
+  }) =>
+    `delta.logRetentionDuration (${log}) is shorter than delta.deletedFileRetentionDuration (${files}). Delta 4.1 and later refuse such a pair in statements such as CREATE TABLE LIKE, so set the second to at most the first.`,
   CUTOVER_IS_FINAL: () => "The table was cut over, which is final. New source files stay out, also without `cutover`.",
 
   MODIFY_WHILE_MIRRORING: ({ principals }: { principals: string[] }) =>

@@ -1,4 +1,5 @@
 import { digestOf } from "../../core/base/digest.js";
+import type { Totals } from "../../core/base/tally.js";
 import { counted } from "../../core/base/units.js";
 import type { TablePlan } from "../../core/sync/plan.js";
 import { type Review, type Risk, settingsStep } from "../common/review.js";
@@ -70,7 +71,12 @@ function logRisks(plan: TablePlan, olds: TableOutputs | undefined): Risk[] {
   const changes = plan.schemaChanges.filter(({ kind }) => kind !== "commented");
   if (changes.length > 0) risks.push(risk("SCHEMA_CHANGED", { changes }));
   if (protocol.added.length > 0) risks.push(risk("FEATURES_GAINED", { features: protocol.added }));
-  if (olds && plan.version === undefined) risks.push(risk("LOG_REBUILT", { location }));
+  if (olds && plan.version === undefined) {
+    risks.push(risk("LOG_REBUILT", { location }));
+    const totalsOf = ({ files, bytes }: Totals) => ({ files, bytes });
+    const [before, after] = [totalsOf(olds.status), totalsOf(plan.total)];
+    if (after.bytes < before.bytes) risks.push(risk("REBUILT_SMALLER", { before, after }));
+  }
   if (outsideRoot.length > 0 && outsideDigest(outsideRoot) !== olds?.status.outsideRoot) {
     risks.push(risk("OUTSIDE_ROOT", { folders: outsideRoot.length, first: outsideRoot.slice(0, 3) }));
   }

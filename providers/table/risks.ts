@@ -31,6 +31,11 @@ export const risk = defineRisks({
     "rebuild",
     ({ location }: { location: string }) => `${location} has no log, so a new history starts at version 0`,
   ],
+  REBUILT_SMALLER: [
+    "removed",
+    ({ before, after }: { before: Totals; after: Totals }) =>
+      `had ${sizeOf(before)} at its last sync, and is rebuilt with ${sizeOf(after)}`,
+  ],
   OUTSIDE_ROOT: [
     "outside",
     ({ folders, first }: { folders: number; first: string[] }) => `has files in ${firstFew(first, folders)}`,

@@ -11,7 +11,7 @@ export const hiveWarning = defineWarnings({
     `Left out ${describeSample(files)} that the writer's own record (_spark_metadata or _committed_*) does not count as live.`,
   FILES_EXCLUDED: ({ files }: Sampled) => `Left out ${counted(files.files, "excluded file")}.`,
   FILES_IN_SUBFOLDERS: ({ files }: Sampled) =>
-    `Took ${describeSample(files)} from subfolders, as Athena does. Spark would not read them; \`exclude\` them if they do not belong, or add a \`name=value\` level to \`partitionBy\` (--partition-by) to keep its values.`,
+    `Took ${describeSample(files)} from subfolders, as Athena does. Spark would not read them; \`exclude\` them if they do not belong.`,
   PARTITIONS_EMPTY: ({ files }: Sampled) => `Found no data in ${describeSample(files, "registered partition")}.`,
   PARTITION_TYPE_HINT: ({ partitionBy }: { partitionBy: string }) =>
     `Undeclared partition columns are strings. All values would fit "${partitionBy}": declare that in \`partitionBy\` (--partition-by).`,

@@ -1,5 +1,5 @@
 import { type FileFault, LakeshiftError } from "../../base/errors.js";
-import { isInside, isLocal, normalizeLocation } from "../../base/location.js";
+import { isInside, normalizeLocation } from "../../base/location.js";
 import type { OnProgress } from "../../base/progress.js";
 import { mapAhead } from "../../base/streams.js";
 import type { Catalog } from "../../catalogs/types.js";
@@ -115,11 +115,9 @@ async function spareNeighbours(result: VacuumResult, neighbours: Neighbours, cut
   const { location: root } = result;
   const index = await neighbours.folders(root, { depth: "partitions" });
   if (!neighbours.isOwnCatalog(root, index)) result.neighboursUnchecked = true;
-  const unread = index.unread.filter((it) => it.root !== root);
   result.deleted = result.deleted.filter(({ location }) => {
     const holder = index.tableHolding(root, location, cutoff);
-    // A remote table holds no file on disk.
-    const suspect = unread.find((it) => isLocal(it.root) || !isLocal(location));
+    const [suspect] = index.unreadFor(root, [location]);
     if (holder) result.heldBack.push({ location, reason: `the table ${holder.name} holds it too` });
     else if (suspect)
       result.heldBack.push({ location, reason: `the table ${suspect.name} may hold it, and its log cannot be read` });
