@@ -77,6 +77,50 @@ describe.each(["delta", "iceberg"] as const)(
       expect(await ids(lake)).toEqual([1, 2, 3]);
     });
 
+    /** Loads four files, and then puts back the log from after the first. */
+    async function restored() {
+      const lake = newLoad(postgres.url, { tableFormat, batchFiles: 1 });
+      const log = `${lake.location}/${tableFormat === "delta" ? "_delta_log" : "metadata"}`;
+      await lake.run({ "1.csv": "id\n1\n" });
+      cpSync(log, `${lake.folder}/backup`, { recursive: true });
+      await lake.run({ "2.csv": "id\n2\n", "3.csv": "id\n3\n", "4.csv": "id\n4\n" });
+      rmSync(log, { recursive: true });
+      cpSync(`${lake.folder}/backup`, log, { recursive: true });
+      return lake;
+    }
+
+    test.each(["kept", "lost"])(
+      "the chain that a restored log left is loaded again, with the state %s",
+      async (state) => {
+        const lake = await restored();
+        await lake.run({}, { from: { location: lake.source, maxFiles: 1 } });
+        await forget(lake);
+        await lake.run({}, state === "lost" ? await lostState() : {});
+        expect(await ids(lake)).toEqual([1, 2, 3, 4]);
+      },
+    );
+
+    test("its commits outrank a state that has not seen the log restored", async () => {
+      const lake = await restored();
+      await forget(lake, false);
+      await lake.run();
+      expect(await ids(lake)).toEqual([1, 2, 3, 4]);
+    });
+
+    test.each(["restored log", "rollback"])(
+      "it is refused if the state has not seen a %s, with a way on",
+      async (how) => {
+        const lake = how === "rollback" ? await loaded() : await restored();
+        if (how === "rollback") await withReaders("roll_back_to_first_batch(location)", { location: lake.location });
+        await forget(lake);
+        const { problem } = await lake.run().catch((error) => error);
+        expect(problem).toMatchObject({ code: "LEDGER_DAMAGED" });
+        rmSync(String(/delete (\S+\.json)/.exec(problem.next)?.[1]));
+        await lake.run();
+        expect(await ids(lake)).toEqual(how === "rollback" ? [1, 2, 3] : [1, 2, 3, 4]);
+      },
+    );
+
     test("an overwrite is not repeated, though it deleted the old records before it", async () => {
       const lake = await loaded();
       for (const name of readdirSync(folderOf(lake))) utimesSync(`${folderOf(lake)}/${name}`, 1, 1);
@@ -92,15 +136,38 @@ const delta = (lake: Lake, code: string) =>
   withReaders(`from deltalake import DeltaTable, write_deltalake\n${code}\nNone`, { location: lake.location });
 
 test.each([
-  ["the state", true],
-  ["the log", false],
-])("rows that someone deleted stay deleted, while %s remembers their batch", async (_, cleanLog) => {
+  ["the log remembers their batch", 2, false],
+  ["a later batch has rows", 1, true],
+])("rows that someone deleted stay deleted, while %s", async (_, id, cleanLog) => {
   const lake = newLoad(postgres.url, { tableFormat: "delta", batchFiles: 1 });
   await lake.run({ "a.csv": "id\n1\n", "b.csv": "id\n2\n" });
-  await delta(lake, "DeltaTable(location).delete('id = 2')");
+  await delta(lake, `DeltaTable(location).delete('id = ${id}')`);
   await forget(lake, cleanLog);
-  await lake.run({}, cleanLog ? {} : await lostState());
-  expect(await ids(lake)).toEqual([1]);
+  await lake.run();
+  await lake.run({}, await lostState());
+  expect(await ids(lake)).toEqual([3 - id]);
+});
+
+test.each(["id = 2", "id > 0"])(
+  "rows with %s stay deleted, while only the state remembers their batch",
+  async (where) => {
+    const lake = newLoad(postgres.url, { tableFormat: "delta", batchFiles: 1 });
+    await lake.run({ "a.csv": "id\n1\n", "b.csv": "id\n2\n" });
+    await delta(lake, `DeltaTable(location).delete('${where}')`);
+    await forget(lake);
+    await expect(lake.run()).rejects.toMatchObject({ code: "LEDGER_DAMAGED" });
+    expect(await ids(lake)).toEqual(where === "id = 2" ? [1] : []);
+  },
+);
+
+test("chains that differ are refused when none matches the rows", async () => {
+  const lake = newLoad(postgres.url, { tableFormat: "delta", batchFiles: 1 });
+  await lake.run({ "a.csv": "id\n1\n", "b.csv": "id\n2\n" });
+  writeFiles(lake.source, { "c.csv": "id\n3\n" });
+  failedTry(lake, recordsOf(lake)[0].id, ["b.csv", "c.csv"]);
+  await delta(lake, "DeltaTable(location).delete('id = 1')");
+  await forget(lake);
+  await expect(lake.run({}, await lostState())).rejects.toThrow(/records fork/);
 });
 
 test("a table whose rows no longer name their files is refused", async () => {

@@ -70,6 +70,17 @@ def change_iceberg(location, change):
     hint.write_text(str(version + 1))
 
 
+def roll_back_to_first_batch(location):
+    if Path(location, "_delta_log").exists():
+        from deltalake import DeltaTable
+
+        DeltaTable(location).restore(1)
+    else:
+        change_iceberg(
+            location, lambda t: t.manage_snapshots().rollback_to_snapshot(t.snapshots()[0].snapshot_id).commit()
+        )
+
+
 def forget_newest_batch(location, clean_log, compact):
     """Has another engine drop the name of the newest batch, and perhaps the commits and data files that carried it."""
     if not Path(location, "_delta_log").exists():
