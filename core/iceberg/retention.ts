@@ -44,11 +44,28 @@ export function deletesOldVersions(properties: Properties): boolean {
   return flagOf(properties, DELETE_AFTER_COMMIT, false) && flagOf(properties, "gc.enabled", true);
 }
 
-/** The snapshots that the specification's retention policy lets go once `main` has gained one more. Every ref stays. */
+/** When each snapshot was last replaced, by a child or by a rollback. The current one is being replaced now. */
+function replacementTimes({ snapshots, currentSnapshotId, document }: TableMetadata, now: number): Map<string, number> {
+  const times = new Map<string, number>();
+  const note = (id: string, time: number) => times.set(id, Math.max(time, times.get(id) ?? 0));
+  for (const { parentId, timestamp } of snapshots) if (parentId) note(parentId, timestamp);
+  const log = (document["snapshot-log"] ?? []) as Record<string, unknown>[];
+  for (const [at, next] of log.slice(1).entries()) note(String(log[at]?.["snapshot-id"]), Number(next["timestamp-ms"]));
+  if (currentSnapshotId) note(currentSnapshotId, now);
+  return times;
+}
+
+/**
+ * The snapshots that the retention lets go once `main` has gained one more. Every ref stays. The specification ages a
+ * snapshot from its creation, which on a table that is seldom written would expire the one that readers have open.
+ */
 export function expiringSnapshots(metadata: TableMetadata, properties: Properties, now: number): IcebergSnapshot[] {
   if (!flagOf(properties, "gc.enabled", true)) return [];
   const maxAge = limitOf(properties, MAX_SNAPSHOT_AGE, FIVE_DAYS_MS);
   const minCount = limitOf(properties, "history.expire.min-snapshots-to-keep", 1);
+  const replaced = replacementTimes(metadata, now);
+  const isYoung = ({ snapshotId, timestamp }: IcebergSnapshot, age: number) =>
+    Math.max(timestamp, replaced.get(snapshotId) ?? 0) > now - age;
   const byId = new Map(metadata.snapshots.map((snapshot) => [snapshot.snapshotId, snapshot]));
   const [kept, onBranch] = [new Set<IcebergSnapshot>(), new Set<IcebergSnapshot>()];
   const refs: Record<string, Partial<SnapshotRef>> = { main: { type: "branch" }, ...refsOf(metadata) };
@@ -58,13 +75,13 @@ export function expiringSnapshots(metadata: TableMetadata, properties: Propertie
     if (head && !isMain) kept.add(head);
     if (ref.type !== "branch") continue;
     const count = (ref["min-snapshots-to-keep"] ?? minCount) - Number(isMain);
-    const oldest = now - Number(ref["max-snapshot-age-ms"] ?? maxAge);
+    const age = Number(ref["max-snapshot-age-ms"] ?? maxAge);
     for (let at = head, depth = 0; at && depth < byId.size; at = byId.get(at.parentId ?? ""), depth++) {
       onBranch.add(at);
-      if (depth < count || at.timestamp >= oldest) kept.add(at);
+      if (depth < count || isYoung(at, age)) kept.add(at);
     }
   }
-  return metadata.snapshots.filter((it) => !kept.has(it) && (onBranch.has(it) || it.timestamp < now - maxAge));
+  return metadata.snapshots.filter((it) => !kept.has(it) && (onBranch.has(it) || !isYoung(it, maxAge)));
 }
 
 /**

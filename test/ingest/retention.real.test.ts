@@ -18,6 +18,37 @@ const namesIn = ({ location }: Lake, ending: string) =>
 const change = ({ location }: Lake, code: string) =>
   withReaders(`change_iceberg(location, lambda t: ${code})`, { location });
 
+/** Moves every time in the newest metadata file a week back. */
+async function ageByAWeek({ location }: Lake) {
+  const newest = `${location}/metadata/v${await localStorage.read(`${location}/metadata/version-hint.text`)}.metadata.json`;
+  const earlier = (time: string) => String(Number(time) - 7 * 86_400_000);
+  const aged = String(await localStorage.read(newest)).replace(/(?<="(timestamp|last-updated)-ms":)\d+/g, earlier);
+  await localStorage.write(newest, Buffer.from(aged));
+  return newest;
+}
+
+test("after a quiet week, the version that a load replaces can still be read", async () => {
+  const lake = commitEach({ "write.metadata.previous-versions-max": "0" });
+  await lake.run(files(0, 3));
+  const location = await ageByAWeek(lake);
+  await lake.run(files(3, 4));
+  expect(await withReaders("read_table('pyiceberg', location).num_rows", { location })).toBe(3);
+  await lake.run(files(4, 5));
+  expect(await history(lake)).toEqual({ rows: [3, 4, 5], unused: [] });
+});
+
+test("an old snapshot that was just rolled back stays for the retention", async () => {
+  const lake = commitEach();
+  await lake.run(files(0, 3));
+  await ageByAWeek(lake);
+  await change(lake, "t.manage_snapshots().rollback_to_snapshot(t.snapshots()[0].snapshot_id).commit()");
+  await lake.run(files(3, 4));
+  expect(await history(lake)).toEqual({ rows: [1, 3, 2], unused: [] });
+  await ageByAWeek(lake);
+  await lake.run(files(4, 5));
+  expect(await history(lake)).toEqual({ rows: [2, 3], unused: [] });
+});
+
 test("by default, young snapshots and ten earlier metadata files stay", async () => {
   const lake = commitEach();
   await lake.run(files(0, 13));
@@ -67,11 +98,10 @@ test("another engine's snapshots expire only when the table names an age", async
   const lake = commitEach();
   await lake.run(files(0, 2));
   await change(lake, "t.append(t.scan(limit=1).to_arrow())");
-  const newest = `${lake.location}/metadata/v4.metadata.json`;
-  const aged = String(await localStorage.read(newest)).replace(/"timestamp-ms":\d+/g, '"timestamp-ms":1700000000000');
-  await localStorage.write(newest, Buffer.from(aged));
+  await ageByAWeek(lake);
   await lake.run(files(2, 3));
   expect(await history(lake)).toEqual({ rows: [3, 4], unused: [] });
+  await ageByAWeek(lake);
   await lake.run(files(3, 4), { properties: { "history.expire.max-snapshot-age-ms": "3600000" } });
   expect(await history(lake)).toEqual({ rows: [4, 5], unused: [] });
 });
