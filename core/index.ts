@@ -1,7 +1,6 @@
-import type { DiscoveryContext } from "./sources/discovery.js";
 import type { SourceSpec } from "./sources/open.js";
 import { openDiscovery as openSpecDiscovery } from "./sources/open.js";
-import type { Discovery } from "./sources/types.js";
+import type { Discovery, DiscoveryContext } from "./sources/types.js";
 import { convertTable as convertManagedTable } from "./sync/convert-table.js";
 import type { ConvertTableOptions } from "./sync/options.js";
 import type { TableResult } from "./sync/plan.js";

@@ -1,5 +1,5 @@
 import { hasCode } from "../base/errors.js";
-import { splitLines } from "../base/lines.js";
+import { splitLines } from "../base/text.js";
 import { bodyOf, Spool } from "../storage/spool.js";
 import type { ListedFile, Storage } from "../storage/types.js";
 import { type Add, damagedLog, ETAG_TAG, logFolder } from "./actions.js";

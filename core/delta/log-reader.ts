@@ -1,5 +1,5 @@
 import { LakeshiftError, messageOf } from "../base/errors.js";
-import { splitLines } from "../base/lines.js";
+import { splitLines } from "../base/text.js";
 import type { ParquetFile } from "../storage/parquet-file.js";
 import type { Storage } from "../storage/types.js";
 import { type Action, type CommitInfo, checkAction, damagedLog, logFolder, parseAction } from "./actions.js";

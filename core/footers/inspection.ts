@@ -1,23 +1,23 @@
+import { createRequire } from "node:module";
 import { hasCode } from "../base/errors.js";
 import type { FaultKind, Faults } from "../base/faults.js";
-import { splitLines } from "../base/lines.js";
 import { isLocal } from "../base/location.js";
 import { mapAhead, rebatch } from "../base/streams.js";
 import { emptySample, tally } from "../base/tally.js";
+import { splitLines } from "../base/text.js";
 import type { RowGroups } from "../delta/checkpoint.js";
-import { FilesDigest } from "../delta/digest.js";
 import type { StatsHints } from "../delta/file-stats.js";
+import { FilesDigest } from "../delta/logged-files.js";
 import type { Misfit } from "../delta/schema/check.js";
 import type { SparkSettings } from "../engines/spark/settings.js";
-import { THREADS } from "../engines/threads.js";
+import { THREADS, ThreadPool } from "../engines/threads.js";
 import { FooterError } from "../formats/parquet/thrift.js";
 import { Spool } from "../storage/spool.js";
 import type { TableRef } from "../storage/table-ref.js";
 import type { ListedFile } from "../storage/types.js";
-import type { BatchFile, BatchResult, FileShape, FooterBatch } from "./batch.js";
+import { type BatchFile, type BatchResult, type FileShape, type FooterBatch, processBatch } from "./batch.js";
 import { FooterCache } from "./cache.js";
 import { FooterFetcher } from "./fetcher.js";
-import { runBatch } from "./on-threads.js";
 
 const BATCH_FILES = 1000;
 const BATCH_FOOTER_BYTES = 8 * 2 ** 20;
@@ -209,4 +209,22 @@ function withFooter(file: BatchFile, { size, etag, modifiedAt }: ListedFile, foo
   const same = size === file.size && etag !== undefined && etag === file.etag;
   const time = (same ? file.modifiedAt : undefined) ?? modifiedAt;
   return { location, size, modifiedAt: time, etag, partitionValues, checkOnly, restated, rows, group, footer };
+}
+
+/** Starting a thread costs about as much as this many files, so a process that sees fewer starts none. */
+const FILES_BEFORE_THREADS = 999;
+/** Fetched footers arrive slowly, and this thread has time for them while it waits. */
+const WEIGHT_OF_FETCHED = 0.1;
+const MIN_FILES_FOR_A_THREAD = 32;
+
+const pool = new ThreadPool<FooterBatch, BatchResult>(() =>
+  createRequire(import.meta.url).resolve("#dist/core/footers/thread-main.js"),
+);
+let filesSeen = 0;
+
+/** Runs a batch on whichever of the process's threads is free, the caller's included. */
+export async function runBatch(batch: FooterBatch): Promise<BatchResult> {
+  filesSeen += batch.files.length * (batch.files[0]?.footer ? WEIGHT_OF_FETCHED : 1);
+  const isWorthIt = filesSeen > FILES_BEFORE_THREADS && batch.files.length >= MIN_FILES_FOR_A_THREAD;
+  return (isWorthIt && pool.offer(batch)) || processBatch(batch);
 }

@@ -1,9 +1,9 @@
 import { LakeshiftError } from "../base/errors.js";
-import type { DiscoveryContext, Found } from "./discovery.js";
 import { discoverLocation, type LocationSpec } from "./hive/discover.js";
 import { openHiveSource } from "./hive/source.js";
 import type { SourceRequest } from "./request.js";
 import type { SourceBasis, TableSource } from "./table-source.js";
+import type { DiscoveryContext, Found } from "./types.js";
 
 /** Catalogs of Hive tables, by their key in a manifest's `from`. Each module exports `discover`. */
 const CATALOGS = {

@@ -1,10 +1,13 @@
 import type { Problem } from "../base/errors.js";
 import type { Warning } from "../base/warnings.js";
+import type { UnitySpec } from "../catalogs/types.js";
 import type { EngineSetting } from "../engines/spark/settings.js";
 import type { Columns } from "../formats/hive/types.js";
 import type { IcebergTableSpec } from "../iceberg/catalogs/types.js";
-import type { ListedFile } from "../storage/types.js";
+import type { ListedFile, Storage } from "../storage/types.js";
+import type { Reading } from "./entries/serde.js";
 import type { Partition, PartitionLayout } from "./hive/placers.js";
+import type { SourceSpec } from "./open.js";
 
 export type { Partition, PartitionLayout };
 
@@ -80,4 +83,33 @@ export interface SourceSettings {
   footers?: "all" | "none";
   /** `spark` lists files and reads footers as Spark jobs. The table comes out the same. Default: `local`. */
   engine?: EngineSetting;
+}
+
+export interface DiscoveryContext {
+  /** The target catalog's connection. */
+  unity?: UnitySpec;
+  /** What a relative location is relative to. Default: the working folder. */
+  baseFolder?: string;
+  storage?: Storage;
+}
+
+export interface FoundTable extends SourceTable {
+  id: string;
+  name: string;
+  /** Finds just this table again, also in another process. */
+  spec: SourceSpec;
+}
+
+export interface PassedOverTable extends SkippedTable {
+  /** What the entry is, such as `view`, `csv` or `iceberg`. */
+  kind: string;
+  location?: string;
+  /** For a catalog's table in a format that can be ingested. */
+  reading?: Reading | { obstacle: string };
+}
+
+export interface Found extends Discovered {
+  tables: FoundTable[];
+  skipped: PassedOverTable[];
+  failed: (FailedTable & { spec: SourceSpec })[];
 }

@@ -4,7 +4,7 @@ import { isInside, parentOf } from "../base/location.js";
 import type { Totals } from "../base/tally.js";
 import { emptySample, tally } from "../base/tally.js";
 import type { Add } from "../delta/actions.js";
-import type { FilesDigest } from "../delta/digest.js";
+import type { FilesDigest } from "../delta/logged-files.js";
 import { LoggedFiles } from "../delta/logged-files.js";
 import { deltaRsRespells } from "../delta/paths.js";
 import { replayFiles } from "../delta/snapshot.js";

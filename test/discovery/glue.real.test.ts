@@ -1,9 +1,9 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
-import type { Found } from "../../core/sources/discovery.js";
 import type { GlueSpec } from "../../core/sources/glue/discover.js";
 import { openDiscovery } from "../../core/sources/open.js";
+import type { Found } from "../../core/sources/types.js";
 import { convertTable } from "../../core/sync/convert-table.js";
 import { type Fault, type FaultProxy, startFaultProxy } from "../support/fault-proxy.js";
 import { root, scratch } from "../support/paths.js";

@@ -1,4 +1,4 @@
-import type { Found, FoundTable } from "../../core/sources/discovery.js";
+import type { Found, FoundTable } from "../../core/sources/types.js";
 
 export function tableOf({ tables, failed }: Found, name: string): FoundTable {
   const table = tables.find((it) => it.name === name);

@@ -3,7 +3,7 @@ import { snappyUncompress } from "hyparquet";
 import { expect, test } from "vitest";
 import { encodeAction } from "../../core/delta/actions.js";
 import { AddLines } from "../../core/delta/add-lines.js";
-import { FilesDigest } from "../../core/delta/digest.js";
+import { FilesDigest } from "../../core/delta/logged-files.js";
 import { boundsFormat } from "../../core/delta/stats.js";
 import { factsReader } from "../../core/formats/parquet/bounds.js";
 import { snappyCompress } from "../../core/formats/parquet/snappy.js";

@@ -3,8 +3,7 @@ import { formatHiveType } from "../../formats/hive/types.js";
 import { BARE_BYTES, BARE_INT32, NO_DELTA_TYPE } from "../../formats/parquet/schema.js";
 import type { DataType, Field } from "../../formats/schema.js";
 import { TYPE_CHANGES } from "../protocol.js";
-import { byName, concrete, fieldsOf, pairedParts } from "./merge.js";
-import { canWiden, needsFeature } from "./widening.js";
+import { byName, canWiden, concrete, fieldsOf, needsFeature, pairedParts } from "./merge.js";
 
 const TYPE_MISSING: FaultKind = {
   code: "TYPE_UNSUPPORTED",

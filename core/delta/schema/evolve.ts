@@ -2,8 +2,7 @@ import { formatHiveType } from "../../formats/hive/types.js";
 import { allFields, type DataType, type Field, type StructType } from "../../formats/schema.js";
 import { COLUMN_ID, MAPPING_MODE, MAX_COLUMN_ID, needsMapping, PHYSICAL_NAME, TYPE_CHANGES } from "../protocol.js";
 import { recordWidening } from "./check.js";
-import { fieldsOf, pairedParts } from "./merge.js";
-import { canWiden } from "./widening.js";
+import { canWiden, fieldsOf, pairedParts } from "./merge.js";
 
 /** Gives the new columns the metadata that the log has for them, such as comments and ids, and says what differs. */
 export function carryOver(columns: Field[], logged: readonly Field[]): SchemaChange[] {

@@ -8,9 +8,9 @@ import {
   showSchemas,
   showTables,
 } from "../../catalogs/unity/describe.js";
-import type { DiscoveryContext, Found } from "../discovery.js";
 import { type Candidate, collect, nameMatcher, sourceNotFound } from "../entries/collect.js";
 import { kindOf, reasonFor } from "../entries/kinds.js";
+import type { DiscoveryContext, Found } from "../types.js";
 
 const ALWAYS_DENIED = "*.information_schema.*";
 const WILDCARD = /[*?[\]{}()]/;

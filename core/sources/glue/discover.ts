@@ -1,6 +1,6 @@
 import { type GlueCatalog, type GlueEntry, openGlue } from "../../catalogs/glue.js";
-import type { DiscoveryContext, Found } from "../discovery.js";
 import { type Candidate, chooseTables, collect, sourceNotFound, type TableChoice } from "../entries/collect.js";
+import type { DiscoveryContext, Found } from "../types.js";
 
 export interface GlueSpec extends TableChoice {
   /** Default: that of the standard AWS settings. */

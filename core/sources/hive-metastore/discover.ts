@@ -1,6 +1,6 @@
 import { HiveMetastore } from "../../catalogs/hive-metastore.js";
-import type { DiscoveryContext, Found } from "../discovery.js";
 import { type Candidate, chooseTables, collect, sourceNotFound, type TableChoice } from "../entries/collect.js";
+import type { DiscoveryContext, Found } from "../types.js";
 
 export interface HiveSpec extends TableChoice {
   /** `thrift://host:9083`. */

@@ -1,8 +1,8 @@
 import pLimit from "p-limit";
 import { LakeshiftError } from "../../base/errors.js";
 import { KeyTable } from "../../base/key-table.js";
-import { splitLines } from "../../base/lines.js";
 import { nameOf, parentOf } from "../../base/location.js";
+import { splitLines } from "../../base/text.js";
 import { resolvePath } from "../../delta/paths.js";
 import type { Storage } from "../../storage/types.js";
 

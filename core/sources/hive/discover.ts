@@ -1,6 +1,6 @@
 import { nameOf, normalizeLocation } from "../../base/location.js";
 import type { Columns } from "../../formats/hive/types.js";
-import type { Found } from "../discovery.js";
+import type { Found } from "../types.js";
 import type { Partition } from "./placers.js";
 
 export interface LocationSpec {

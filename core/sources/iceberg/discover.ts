@@ -1,6 +1,6 @@
 import { nameOf, normalizeLocation } from "../../base/location.js";
 import type { IcebergTableSpec } from "../../iceberg/catalogs/types.js";
-import type { DiscoveryContext, Found } from "../discovery.js";
+import type { DiscoveryContext, Found } from "../types.js";
 import { loadSourceTable, sqlName } from "./snapshot.js";
 
 export async function discover(
