@@ -98,14 +98,17 @@ test("a table converts with Databricks sign-in alone, on credentials that expire
     vended.find(({ sessionToken }) => sessionToken === headers["x-amz-security-token"]);
   const mayNot = (seen: Seen) => !leaseOf(seen) || (isWrite(seen) && leaseOf(seen)?.operation === "PATH_READ");
   s3.inject(mayNot, s3Error(403, "AccessDenied"), { times: 100 });
-  s3.inject((seen) => leaseOf(seen) === vended[0], s3Error(400, "ExpiredToken"), { skip: 2, times: 100 });
+  const own = () => vended.filter(({ url }) => url === location);
+  s3.inject((seen) => leaseOf(seen) === own()[0], s3Error(400, "ExpiredToken"), { skip: 2, times: 100 });
 
   const spec = unity({ vendCredentials: true });
   const options = { location, to: "main.vended.orders", catalog: openCatalog(spec), storage: storageFor(spec) };
   await convertTable({ ...options, dryRun: true });
-  expect(vended.map(({ operation }) => operation)).toEqual(["PATH_READ", "PATH_READ"]);
+  expect(own().map(({ operation }) => operation)).toEqual(["PATH_READ", "PATH_READ"]);
   await convertTable(options);
-  expect(new Set(vended.map(({ url }) => url))).toEqual(new Set([location]));
+  // The logs of the catalog's other tables are read for overlaps, so only the right to write is this table's alone.
+  const writable = vended.filter(({ operation }) => operation !== "PATH_READ");
+  expect(new Set(writable.map(({ url }) => url))).toEqual(new Set([location]));
   expect(await ids(location)).toEqual([1, 2, 3]);
 
   databricks.workspace.vendedLifetimeMs = 0;

@@ -231,7 +231,7 @@ test("every reader opens a log that we have cleaned, and Spark accepts its pair 
   }
   expect(Number.parseInt(logNames(location)[0], 10)).toBe(4);
   for (const reader of ["spark", "delta-rs", "duckdb"] as const) expect(await idsIn(reader, location)).toEqual([4, 5]);
-  await sql(location, "CREATE TABLE copied_settings LIKE TABLE_HERE");
+  await sql(location, `CREATE TABLE cleaned USING DELTA LOCATION '${location}'`, "CREATE TABLE copy LIKE cleaned");
 });
 
 test.each([41, 42])("the plan names the readers that cannot open structs %i deep, if any", async (depth) => {
