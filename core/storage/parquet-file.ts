@@ -25,9 +25,8 @@ export async function openParquetFile(storage: Storage, location: string): Promi
   if (length > tail.length) ({ bytes: tail, file } = await storage.readTail(location, length));
   const tailStart = file.size - tail.length;
   const metadata = parquetMetadata(Uint8Array.from(tail.subarray(-length)).buffer, { geoparquet: false });
-  const needsCodecs =
-    file.size > FIRST_READ_BYTES ||
-    metadata.row_groups.some((group) => group.columns.some((c) => !/^(SNAPPY|UNCOMP)/.test(c.meta_data?.codec ?? "")));
+  // Also for Snappy: hyparquet's own decoder never ends on a damaged page in which a length is negative.
+  const { compressors } = await import("hyparquet-compressors");
 
   const read = async (start: number, end: number): Promise<Buffer> =>
     start >= tailStart ? tail.subarray(start - tailStart, end - tailStart) : storage.read(location, { start, end });
@@ -51,7 +50,7 @@ export async function openParquetFile(storage: Storage, location: string): Promi
       );
     },
     metadata,
-    compressors: needsCodecs ? (await import("hyparquet-compressors")).compressors : {},
+    compressors,
     readChunks(chunks) {
       let span: { start: number; end: number; bytes?: Promise<Buffer> } | undefined;
       const placed = chunks.map((chunk) => {
