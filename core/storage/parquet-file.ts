@@ -26,7 +26,12 @@ export async function openParquetFile(storage: Storage, location: string): Promi
   const tailStart = file.size - tail.length;
   const metadata = parquetMetadata(Uint8Array.from(tail.subarray(-length)).buffer, { geoparquet: false });
   // Also for Snappy: hyparquet's own decoder never ends on a damaged page in which a length is negative.
-  const { compressors } = await import("hyparquet-compressors");
+  const { compressors: codecs } = await import("hyparquet-compressors");
+  const compressors: Compressors = {
+    ...codecs,
+    // A version 2 page of nulls may hold no bytes at all, which this decoder would refuse.
+    SNAPPY: (stored, length) => (length === 0 ? new Uint8Array() : (codecs.SNAPPY?.(stored, length) as Uint8Array)),
+  };
 
   const read = async (start: number, end: number): Promise<Buffer> =>
     start >= tailStart ? tail.subarray(start - tailStart, end - tailStart) : storage.read(location, { start, end });
